@@ -52,7 +52,7 @@ ARRAY(leases, BPF_MAP_TYPE_ARRAY, __u64, MAX_SHARDS);
 ARRAY(rules, BPF_MAP_TYPE_ARRAY, struct rule, 2 * MAX_RULES);
 ARRAY(counts, BPF_MAP_TYPE_PERCPU_ARRAY, struct count, SIDES * VERDICTS);
 
-/* Layout.IsControl in internal/dissect has the same list. */
+/* Layout.IsControl in internal/packet/dissect has the same list. */
 static __always_inline bool is_control(const struct frame *f)
 {
 	const __u8 *to = f->ethernet.h_dest;

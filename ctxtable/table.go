@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/cache"
+	"github.com/hcappliance/hcappliance/internal/packet/cache"
 )
 
 // MaxCapacity is the largest capacity of a table.

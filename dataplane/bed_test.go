@@ -13,9 +13,9 @@ import (
 	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/awkward"
-	"github.com/hcappliance/hcappliance/internal/dissect"
-	"github.com/hcappliance/hcappliance/internal/emulate"
+	"github.com/hcappliance/hcappliance/internal/lab/awkward"
+	"github.com/hcappliance/hcappliance/internal/offline/emulate"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 	"github.com/hcappliance/hcappliance/rohc"
 	"github.com/hcappliance/hcappliance/schc"
 )

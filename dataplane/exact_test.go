@@ -12,9 +12,9 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
-	"github.com/hcappliance/hcappliance/internal/awkward"
-	"github.com/hcappliance/hcappliance/internal/emulate"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/lab/awkward"
+	"github.com/hcappliance/hcappliance/internal/offline/emulate"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 var cable emulate.Impairments

@@ -8,8 +8,8 @@ import (
 
 	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/awkward"
-	"github.com/hcappliance/hcappliance/internal/emulate"
+	"github.com/hcappliance/hcappliance/internal/lab/awkward"
+	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
 // A linkKind is a timing and a link that it is meant for.

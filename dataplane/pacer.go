@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // The classes of traffic, in the order in which they are served.

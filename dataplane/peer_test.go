@@ -10,7 +10,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/emulate"
+	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
 const oneWay = 20 * ms

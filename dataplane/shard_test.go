@@ -10,7 +10,7 @@ import (
 	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/awkward"
+	"github.com/hcappliance/hcappliance/internal/lab/awkward"
 )
 
 func TestAShardThatPanicsIsRestartedAndCounted(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/awkward"
-	"github.com/hcappliance/hcappliance/internal/emulate"
+	"github.com/hcappliance/hcappliance/internal/lab/awkward"
+	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
 // An observer keeps a lane off its shortcuts, so two links that differ only in that must carry and restore the same bytes.

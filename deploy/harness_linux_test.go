@@ -17,10 +17,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/metrics"
-	"github.com/hcappliance/hcappliance/internal/netport"
-	"github.com/hcappliance/hcappliance/internal/testbed"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/host/netport"
+	"github.com/hcappliance/hcappliance/internal/lab/testbed"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
+	"github.com/hcappliance/hcappliance/internal/service/metrics"
 )
 
 // patience is far longer than anything takes, so that a loaded machine fails no test.

@@ -20,8 +20,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/internal/testbed"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testbed"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
 )
 
 // call makes voice calls across the bed until hangUp, which returns how many datagrams were lost.

@@ -3,7 +3,7 @@ package iphc2507
 import (
 	"slices"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // Test packets go from 192.0.2.1 to 192.0.2.2, or from 2001:db8::1 to 2001:db8::2, and from port 0x1111 to 0x2222.

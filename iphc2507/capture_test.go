@@ -7,8 +7,8 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"github.com/hcappliance/hcappliance/internal/header"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // ipPacketOf returns the outermost IP packet of an Ethernet frame, or nil.

@@ -3,7 +3,7 @@ package iphc2507
 import (
 	"slices"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // A class says how a field that is not NOCHANGE is restored (section 7).

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/ctxtable"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // CompressorStats counts what a compressor has done since it was made.

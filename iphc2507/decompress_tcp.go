@@ -3,7 +3,7 @@ package iphc2507
 import (
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // tcpContext is the decompressor's context for a TCP CID.

@@ -3,7 +3,7 @@ package iphc2507
 import (
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // DecompressorStats counts what a decompressor has done since it was made.

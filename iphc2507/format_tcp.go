@@ -1,6 +1,6 @@
 package iphc2507
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // The flag octet of COMPRESSED_TCP (section 6 a).
 const (

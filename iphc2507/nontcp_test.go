@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // marks draws packet types as section 3.3.1 does, with r for Regular and n for NODELTA.

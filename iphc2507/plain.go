@@ -3,7 +3,7 @@ package iphc2507
 import (
 	"slices"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // A plainForm is one IP header followed by UDP or TCP, as in nearly every

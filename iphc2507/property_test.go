@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // traffic is a seeded mix of streams, in which every field changes now and then and some packets are damaged.

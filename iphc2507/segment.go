@@ -1,6 +1,6 @@
 package iphc2507
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 const (
 	// The control word of a TCP header. Reserved is the six bits of RFC 793, so it includes CWR and ECE.

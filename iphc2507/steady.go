@@ -3,7 +3,7 @@ package iphc2507
 import (
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // These are the compressor's shortcuts, for a plain packet whose context is up

@@ -1,6 +1,6 @@
 package iphc2507
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 const (
 	// endOfChain stands for the next header of a subheader that ends the chain.

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // uneven is acknowledgment n of a stream in which no two deltas are alike.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // The bytes expected here are worked out from the text of RFC 2507. Each is

@@ -1,6 +1,6 @@
 package lowpan
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // ipAddress is an IPv6 address. The lower half is its IID.
 type ipAddress struct{ hi, lo uint64 }

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/lowpan"
 )
 

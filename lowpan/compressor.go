@@ -1,6 +1,6 @@
 package lowpan
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // Compressor compresses IPv6 packets. It never changes, so goroutines may share one.
 type Compressor struct {

@@ -3,7 +3,7 @@ package lowpan
 import (
 	"slices"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // Decompressor restores IPv6 packets. It never changes, so goroutines may share one.

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // LOWPAN_NHC for an extension header (RFC 6282 section 4.2):

@@ -3,7 +3,7 @@ package lowpan
 import (
 	"math/bits"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // iphc is the LOWPAN_IPHC base encoding (RFC 6282 section 3.1.1):

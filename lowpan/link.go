@@ -1,6 +1,6 @@
 package lowpan
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // EtherType marks a LoWPAN frame on a link that has EtherTypes (RFC 7973).
 const EtherType = 0xa0ed

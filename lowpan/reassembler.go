@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // Reassembler restores packets from frames, whether or not they are fragments

@@ -1,6 +1,6 @@
 package lowpan
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // LOWPAN_NHC for UDP (RFC 6282 section 4.3.3):
 //

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc"
 )
 

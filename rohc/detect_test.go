@@ -3,7 +3,7 @@ package rohc_test
 import (
 	"testing"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc"
 )
 

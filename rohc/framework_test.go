@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc"
 )
 

@@ -7,7 +7,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // Direction is the way that packets travel.

@@ -3,7 +3,7 @@ package schc
 import (
 	"slices"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // A Decompressor turns SCHC Packets back into packets. It has no state, and any

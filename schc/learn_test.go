@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/internal/header"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 func voice6(flows, n int) [][]byte {

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 const openSCHCSample = `[{"RuleIDValue": 5, "RuleIDLength": 3, "Compression": [

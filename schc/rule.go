@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 const maxRuleIDLength = 32

@@ -9,7 +9,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // MaxRules is the most rules that a RuleSet holds.

@@ -16,9 +16,9 @@ import (
 	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/capture"
-	"github.com/hcappliance/hcappliance/internal/convert"
-	"github.com/hcappliance/hcappliance/internal/estimate"
+	"github.com/hcappliance/hcappliance/internal/offline/capture"
+	"github.com/hcappliance/hcappliance/internal/offline/convert"
+	"github.com/hcappliance/hcappliance/internal/offline/estimate"
 	"github.com/hcappliance/hcappliance/schc"
 )
 

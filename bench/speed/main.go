@@ -16,9 +16,9 @@ import (
 	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/atomicfile"
-	"github.com/hcappliance/hcappliance/internal/codecbench"
-	"github.com/hcappliance/hcappliance/internal/convert"
+	"github.com/hcappliance/hcappliance/internal/lab/codecbench"
+	"github.com/hcappliance/hcappliance/internal/offline/atomicfile"
+	"github.com/hcappliance/hcappliance/internal/offline/convert"
 	"github.com/hcappliance/hcappliance/schc"
 )
 

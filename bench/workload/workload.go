@@ -12,7 +12,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // Kind names a kind of traffic.

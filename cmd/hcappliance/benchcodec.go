@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/internal/codecbench"
-	"github.com/hcappliance/hcappliance/internal/config"
-	"github.com/hcappliance/hcappliance/internal/convert"
+	"github.com/hcappliance/hcappliance/internal/lab/codecbench"
+	"github.com/hcappliance/hcappliance/internal/offline/convert"
+	"github.com/hcappliance/hcappliance/internal/service/config"
 )
 
 func init() { benchCommands = append(benchCommands, newBenchCodec) }

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
 )
 
 func TestBenchCodecHasTheDriversFields(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hcappliance/hcappliance/internal/config"
-	"github.com/hcappliance/hcappliance/internal/livebench"
+	"github.com/hcappliance/hcappliance/internal/lab/livebench"
+	"github.com/hcappliance/hcappliance/internal/service/config"
 )
 
 func init() { benchCommands = append(benchCommands, newBenchLive) }

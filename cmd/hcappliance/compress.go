@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/config"
-	"github.com/hcappliance/hcappliance/internal/convert"
+	"github.com/hcappliance/hcappliance/internal/offline/convert"
+	"github.com/hcappliance/hcappliance/internal/service/config"
 )
 
 func init() { commands = append(commands, newCompress, newDecompress) }

@@ -16,10 +16,10 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/internal/awkward"
-	"github.com/hcappliance/hcappliance/internal/convert"
-	"github.com/hcappliance/hcappliance/internal/header"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/awkward"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
+	"github.com/hcappliance/hcappliance/internal/offline/convert"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // converted runs compress or decompress, and returns the output's path and what was said.

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/config"
-	"github.com/hcappliance/hcappliance/internal/demo"
+	"github.com/hcappliance/hcappliance/internal/lab/demo"
+	"github.com/hcappliance/hcappliance/internal/service/config"
 )
 
 func init() { commands = append(commands, newDemo) }

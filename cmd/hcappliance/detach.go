@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hcappliance/hcappliance/dataplane/live"
-	"github.com/hcappliance/hcappliance/internal/config"
+	"github.com/hcappliance/hcappliance/internal/service/config"
 )
 
 func init() { commands = append(commands, newDetach) }

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hcappliance/hcappliance/internal/config"
-	"github.com/hcappliance/hcappliance/internal/doctor"
+	"github.com/hcappliance/hcappliance/internal/host/doctor"
+	"github.com/hcappliance/hcappliance/internal/service/config"
 )
 
 func init() { commands = append(commands, newDoctor) }

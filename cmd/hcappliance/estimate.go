@@ -15,11 +15,11 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/hcappliance/hcappliance/internal/atomicfile"
-	"github.com/hcappliance/hcappliance/internal/capture"
-	"github.com/hcappliance/hcappliance/internal/config"
-	"github.com/hcappliance/hcappliance/internal/convert"
-	"github.com/hcappliance/hcappliance/internal/estimate"
+	"github.com/hcappliance/hcappliance/internal/offline/atomicfile"
+	"github.com/hcappliance/hcappliance/internal/offline/capture"
+	"github.com/hcappliance/hcappliance/internal/offline/convert"
+	"github.com/hcappliance/hcappliance/internal/offline/estimate"
+	"github.com/hcappliance/hcappliance/internal/service/config"
 )
 
 func init() { commands = append(commands, newEstimate) }

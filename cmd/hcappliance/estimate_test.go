@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/internal/estimate"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
+	"github.com/hcappliance/hcappliance/internal/offline/estimate"
 )
 
 func estimated(t *testing.T, args ...string) (r estimate.Report) {

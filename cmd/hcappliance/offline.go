@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hcappliance/hcappliance/dataplane"
-	"github.com/hcappliance/hcappliance/internal/atomicfile"
-	"github.com/hcappliance/hcappliance/internal/config"
+	"github.com/hcappliance/hcappliance/internal/offline/atomicfile"
+	"github.com/hcappliance/hcappliance/internal/service/config"
 )
 
 // What the commands that work on capture files share.

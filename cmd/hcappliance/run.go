@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hcappliance/hcappliance/internal/config"
-	"github.com/hcappliance/hcappliance/internal/daemon"
+	"github.com/hcappliance/hcappliance/internal/service/config"
+	"github.com/hcappliance/hcappliance/internal/service/daemon"
 )
 
 func init() { commands = append(commands, newRun) }

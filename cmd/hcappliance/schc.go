@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hcappliance/hcappliance/internal/atomicfile"
-	"github.com/hcappliance/hcappliance/internal/convert"
+	"github.com/hcappliance/hcappliance/internal/offline/atomicfile"
+	"github.com/hcappliance/hcappliance/internal/offline/convert"
 	"github.com/hcappliance/hcappliance/schc"
 )
 

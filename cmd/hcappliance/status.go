@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/hcappliance/hcappliance/internal/config"
-	"github.com/hcappliance/hcappliance/internal/control"
-	"github.com/hcappliance/hcappliance/internal/metrics"
+	"github.com/hcappliance/hcappliance/internal/service/config"
+	"github.com/hcappliance/hcappliance/internal/service/control"
+	"github.com/hcappliance/hcappliance/internal/service/metrics"
 )
 
 func init() { commands = append(commands, newStatus) }

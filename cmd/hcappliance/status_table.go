@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/metrics"
+	"github.com/hcappliance/hcappliance/internal/service/metrics"
 )
 
 // statusPage lays out a report, with rates since an earlier one.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/live"
-	"github.com/hcappliance/hcappliance/internal/metrics"
+	"github.com/hcappliance/hcappliance/internal/service/metrics"
 )
 
 func TestStatusTable(t *testing.T) {

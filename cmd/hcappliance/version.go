@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hcappliance/hcappliance/internal/metrics"
+	"github.com/hcappliance/hcappliance/internal/service/metrics"
 )
 
 // version is set by the linker in a package. Other builds go by what Go records.

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc"
 	"github.com/hcappliance/hcappliance/schc"
 )

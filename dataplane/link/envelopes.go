@@ -7,7 +7,7 @@ import (
 	"github.com/hcappliance/hcappliance/ctxtable"
 	"github.com/hcappliance/hcappliance/dataplane/internal/envelope"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
-	"github.com/hcappliance/hcappliance/internal/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 )
 
 // maxEnvelopes is the number of envelopes in a channel: enough for a tunnel for each flow.

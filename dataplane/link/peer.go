@@ -11,7 +11,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // State is how this end stands with the far one. Bundles are sent only when it is Up or Simplex.

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/envelope"
-	"github.com/hcappliance/hcappliance/internal/dissect"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // A channel's credit bounds what it can lose on contexts and envelopes that

@@ -3,7 +3,7 @@ package link
 import (
 	"github.com/hcappliance/hcappliance/ctxtable"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
-	"github.com/hcappliance/hcappliance/internal/cache"
+	"github.com/hcappliance/hcappliance/internal/packet/cache"
 )
 
 // With many flows, each frame's state is in main memory. Asking for that of a

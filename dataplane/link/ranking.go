@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/ctxtable"
-	"github.com/hcappliance/hcappliance/internal/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 )
 
 const (

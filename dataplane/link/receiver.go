@@ -5,8 +5,8 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/envelope"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
-	"github.com/hcappliance/hcappliance/internal/cache"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/cache"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 const (

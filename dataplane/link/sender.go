@@ -6,8 +6,8 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/envelope"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
-	"github.com/hcappliance/hcappliance/internal/dissect"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // carefulTime is how long each record gets its own check value, after the receiver has asked for a repair.

@@ -4,8 +4,8 @@ import (
 	"errors"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
-	"github.com/hcappliance/hcappliance/internal/dissect"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/lowpan"
 	"github.com/hcappliance/hcappliance/schc"
 )

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
-	"github.com/hcappliance/hcappliance/internal/dissect"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/bpf"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
-	"github.com/hcappliance/hcappliance/internal/netport"
+	"github.com/hcappliance/hcappliance/internal/host/netport"
 )
 
 const topFlows = 10

@@ -16,9 +16,9 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
-	"github.com/hcappliance/hcappliance/internal/header"
-	"github.com/hcappliance/hcappliance/internal/netport"
-	"github.com/hcappliance/hcappliance/internal/xsk"
+	"github.com/hcappliance/hcappliance/internal/host/netport"
+	"github.com/hcappliance/hcappliance/internal/host/xsk"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // leaveTime is the longest that a stopping appliance waits for the peer to stop sending bundles.

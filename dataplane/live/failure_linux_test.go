@@ -12,9 +12,9 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/hcappliance/hcappliance/internal/emulate"
-	"github.com/hcappliance/hcappliance/internal/testbed"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testbed"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
+	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
 // site is one end, run by the real command with its default settings.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/live"
-	"github.com/hcappliance/hcappliance/internal/testbed"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testbed"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
 )
 
 func must(t testing.TB, err error) {

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/awkward"
-	"github.com/hcappliance/hcappliance/internal/emulate"
-	"github.com/hcappliance/hcappliance/internal/testbed"
+	"github.com/hcappliance/hcappliance/internal/lab/awkward"
+	"github.com/hcappliance/hcappliance/internal/lab/testbed"
+	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
 var (

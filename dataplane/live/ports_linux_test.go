@@ -11,8 +11,8 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/live"
-	"github.com/hcappliance/hcappliance/internal/emulate"
-	"github.com/hcappliance/hcappliance/internal/testbed"
+	"github.com/hcappliance/hcappliance/internal/lab/testbed"
+	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
 // settings is all that an appliance changes on a port.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/testbed"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testbed"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
 )
 
 func TestRealTrafficCrossesUnchanged(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/bpf"
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/netport"
+	"github.com/hcappliance/hcappliance/internal/host/netport"
 )
 
 const (

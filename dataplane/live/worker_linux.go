@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane"
-	"github.com/hcappliance/hcappliance/internal/xsk"
+	"github.com/hcappliance/hcappliance/internal/host/xsk"
 )
 
 const (

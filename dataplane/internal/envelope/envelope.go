@@ -8,8 +8,8 @@ package envelope
 import (
 	"encoding/binary"
 
-	"github.com/hcappliance/hcappliance/internal/dissect"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 const (

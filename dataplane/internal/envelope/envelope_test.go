@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/envelope"
-	"github.com/hcappliance/hcappliance/internal/awkward"
-	"github.com/hcappliance/hcappliance/internal/dissect"
+	"github.com/hcappliance/hcappliance/internal/lab/awkward"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 )
 
 func unhex(s string) []byte {

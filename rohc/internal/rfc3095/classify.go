@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/ctxtable"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 

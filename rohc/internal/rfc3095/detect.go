@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 

@@ -1,7 +1,7 @@
 package rfc3095
 
 import (
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc/internal/crc"
 )
 

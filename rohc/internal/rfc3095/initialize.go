@@ -3,7 +3,7 @@ package rfc3095
 import (
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 	"github.com/hcappliance/hcappliance/rohc/internal/crc"
 )

@@ -3,7 +3,7 @@ package rfc3095
 import (
 	"bytes"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // An item is a CSRC identifier or an extension header. The methods are for

@@ -1,6 +1,6 @@
 package rfc3095
 
-import "github.com/hcappliance/hcappliance/internal/cache"
+import "github.com/hcappliance/hcappliance/internal/packet/cache"
 
 // A context is two waits for memory away: first its cell of the index, and then itself.
 // The second wait starts a few packets after the first, or when a packet comes to be compressed.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hcappliance/hcappliance/internal/cache"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/cache"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 	"github.com/hcappliance/hcappliance/rohc/internal/crc"
 )

@@ -1,6 +1,6 @@
 package tcp
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // This file has the base headers rnd_1 to rnd_8 and seq_1 to seq_8 (section 8.2).
 

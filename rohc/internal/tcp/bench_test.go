@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/internal/header"
-	"github.com/hcappliance/hcappliance/internal/standard"
-	"github.com/hcappliance/hcappliance/internal/testenv"
+	"github.com/hcappliance/hcappliance/internal/lab/testenv"
+	"github.com/hcappliance/hcappliance/internal/offline/standard"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc"
 )
 

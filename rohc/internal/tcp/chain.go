@@ -1,6 +1,6 @@
 package tcp
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // This file joins the items of each header into the chains of section 6.2.
 

@@ -3,7 +3,7 @@ package tcp
 import (
 	"bytes"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // changes is a set of things that differ between two packets of a context. The

@@ -1,6 +1,6 @@
 package tcp
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // This file has the base header co_common (section 8.2).
 

@@ -3,7 +3,7 @@ package tcp
 import (
 	"math"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 

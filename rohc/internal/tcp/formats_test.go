@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc"
 	"github.com/hcappliance/hcappliance/rohc/internal/crc"
 	"github.com/hcappliance/hcappliance/rohc/internal/tcp"

@@ -3,7 +3,7 @@ package tcp
 import (
 	"math/bits"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // This file has the chain items of the encoding methods ipv4 and ipv6 (section 8.2).

@@ -3,7 +3,7 @@ package tcp
 import (
 	"iter"
 
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // Sizes of the uncompressed header, from the outermost IP header to the last TCP option.

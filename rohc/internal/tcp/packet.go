@@ -2,7 +2,7 @@ package tcp
 
 import (
 	"github.com/hcappliance/hcappliance/ctxtable"
-	"github.com/hcappliance/hcappliance/internal/header"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // The most that librohc decompresses in this profile.

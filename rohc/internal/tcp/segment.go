@@ -1,6 +1,6 @@
 package tcp
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // This file has the chain items of the encoding method tcp (section 8.2).
 

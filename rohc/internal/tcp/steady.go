@@ -1,6 +1,6 @@
 package tcp
 
-import "github.com/hcappliance/hcappliance/internal/header"
+import "github.com/hcappliance/hcappliance/internal/packet/header"
 
 // This file has the shortcuts for a steady flow: one IP header, no options but
 // timestamps, ECN not in use, and nothing changing but the counters. Each does

@@ -1,0 +1,65 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/http/pprof"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"golang.org/x/net/netutil"
+
+	"github.com/hcappliance/hcappliance/internal/service/control"
+	"github.com/hcappliance/hcappliance/internal/service/metrics"
+)
+
+// maxClients bounds the memory and descriptors that clients of the metrics address can take.
+const maxClients = 64
+
+// serve answers on the listeners until stop is called and they are closed.
+func (d *daemon) serve(l *listeners) (stop func()) {
+	if l.control != nil {
+		go control.Serve(l.control, d.report)
+	}
+	server := &http.Server{
+		Handler: d.handler(), ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
+		ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 16 << 10,
+	}
+	if l.metrics != nil {
+		go func() {
+			if err := server.Serve(netutil.LimitListener(l.metrics, maxClients)); !errors.Is(err, http.ErrServerClosed) {
+				d.log.Error("metrics are no longer served", "error", err)
+			}
+		}()
+	}
+	return func() { server.Close() }
+}
+
+func (d *daemon) handler() http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", promhttp.HandlerFor(metrics.NewRegistry(d.report), promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError}))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		answer(w, d.appliance.Status().Healthy, "a shard is not making progress")
+	})
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		s := d.appliance.Status()
+		answer(w, s.Serving && s.Healthy && !d.stopping.Load(), "the shards are not serving the ports")
+	})
+	if d.settings.Pprof {
+		mux.HandleFunc("/debug/pprof/", pprof.Index)
+		mux.HandleFunc("/debug/pprof/profile", pprof.Profile)
+		mux.HandleFunc("/debug/pprof/symbol", pprof.Symbol)
+		mux.HandleFunc("/debug/pprof/trace", pprof.Trace)
+	}
+	return mux
+}
+
+func answer(w http.ResponseWriter, ok bool, otherwise string) {
+	if !ok {
+		http.Error(w, otherwise, http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ok")
+}
