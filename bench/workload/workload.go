@@ -27,10 +27,13 @@ const (
 	UDP      Kind = "udp"      // IPv4/UDP with 32 bytes
 	TCPAcks  Kind = "tcpacks"  // IPv4/TCP acknowledgements with timestamps
 	GTPVoice Kind = "gtpvoice" // Voice inside GTP-U over IPv4, one tunnel for each flow
+	Field    Kind = "field"    // Voice with a skipping IP-ID, silences and loss upstream
 )
 
 // Kinds lists every kind.
-func Kinds() []Kind { return []Kind{Voice, Voice6, UDPLite, RTPLite6, UDP, TCPAcks, GTPVoice} }
+func Kinds() []Kind {
+	return []Kind{Voice, Voice6, UDPLite, RTPLite6, UDP, TCPAcks, GTPVoice, Field}
+}
 
 // Interval is the time between two frames of one flow.
 const Interval = 20 * time.Millisecond
@@ -48,6 +51,8 @@ var be = binary.BigEndian
 
 type shape struct {
 	ipv6, rtp, tunnel bool
+	// untidy makes the counters move as those of real senders do.
+	untidy            bool
 	protocol          uint8
 	payload, coverage int
 }
@@ -60,6 +65,7 @@ var shapes = map[Kind]shape{
 	UDP:      {protocol: header.ProtoUDP, payload: 32},
 	TCPAcks:  {protocol: header.ProtoTCP},
 	GTPVoice: {protocol: header.ProtoUDP, rtp: true, payload: 20, tunnel: true},
+	Field:    {protocol: header.ProtoUDP, rtp: true, payload: 20, untidy: true},
 }
 
 type flow struct {
@@ -73,6 +79,8 @@ type Generator struct {
 	flows  []flow
 	sent   int
 	random *rand.ChaCha8
+	// dice draws numbers from random.
+	dice *rand.Rand
 }
 
 // New returns a generator. The same arguments give the same traffic.
@@ -88,6 +96,7 @@ func New(kind Kind, flows int, seed uint64) (*Generator, error) {
 	be.PutUint64(key[:], seed)
 	g := &Generator{shape: s, flows: make([]flow, flows), random: rand.NewChaCha8(key)}
 	r := rand.New(g.random)
+	g.dice = r
 	for i, host := range r.Perm(flows) {
 		g.flows[i] = flow{
 			host: uint32(host), ssrc: r.Uint32(), timestamp: r.Uint32(), ack: r.Uint32(),
@@ -172,9 +181,12 @@ func (g *Generator) appendSegment(dst []byte, f *flow) []byte {
 		tcp.SetWindow(2048)
 	case g.rtp:
 		const version2, g729 = 0x80, 18
-		f.sequence++
-		f.timestamp += 160
-		dst = be.AppendUint16(append(appendZeros(dst, header.UDPLen), version2, g729), f.sequence)
+		var marker byte
+		if g.untidy {
+			marker = g.disturb(f)
+		}
+		f.advanceRTP()
+		dst = be.AppendUint16(append(appendZeros(dst, header.UDPLen), version2, marker|g729), f.sequence)
 		dst = be.AppendUint32(be.AppendUint32(dst, f.timestamp), f.ssrc)
 	default:
 		dst = appendZeros(dst, header.UDPLen)
@@ -182,6 +194,31 @@ func (g *Generator) appendSegment(dst []byte, f *flow) []byte {
 	dst = appendZeros(dst, g.payload)
 	_, _ = g.random.Read(dst[len(dst)-g.payload:]) // ChaCha8.Read cannot fail.
 	return dst
+}
+
+// samplesPerPacket is how far the RTP timestamp moves in one Interval, at 8 kHz.
+const samplesPerPacket = 160
+
+func (f *flow) advanceRTP() {
+	f.sequence++
+	f.timestamp += samplesPerPacket
+}
+
+// disturb does to a call what happens between two of its packets in the field,
+// and returns the RTP marker bit of the second.
+func (g *Generator) disturb(f *flow) (marker byte) {
+	// The host's other traffic takes up to four IP-IDs from the same counter.
+	f.id += uint16(g.dice.IntN(5))
+	// One packet in 100 is lost before it reaches the link.
+	if g.dice.IntN(100) == 0 {
+		f.advanceRTP()
+	}
+	// One in 50 starts a talk spurt, after a silence of 0.1 to 2 s on the sender's clock.
+	if g.dice.IntN(50) == 0 {
+		f.timestamp += samplesPerPacket * (5 + g.dice.Uint32N(95))
+		return 0x80
+	}
+	return 0
 }
 
 // fillIP writes the IP header at the start of packet, and returns its addresses.

@@ -78,7 +78,7 @@ func TestEveryKindIsSoundAndTakesTurns(t *testing.T) {
 	const flows = 50
 	sizes := map[workload.Kind]int{
 		workload.Voice: 74, workload.Voice6: 106, workload.UDPLite: 74, workload.RTPLite6: 106,
-		workload.UDP: 74, workload.TCPAcks: 66, workload.GTPVoice: 110,
+		workload.UDP: 74, workload.TCPAcks: 66, workload.GTPVoice: 110, workload.Field: 74,
 	}
 	for _, kind := range workload.Kinds() {
 		g, last := generator(t, kind, flows, 1), map[string]time.Duration{}
@@ -113,6 +113,35 @@ func TestTheSeedDecidesTheTraffic(t *testing.T) {
 		}
 		if n := testing.AllocsPerRun(10, func() { b.Next(dirty[:0]) }); n != 0 {
 			t.Errorf("%s: %v allocations", kind, n)
+		}
+	}
+}
+
+func TestFieldSkipsPausesAndLoses(t *testing.T) {
+	const packets, ipAt, rtpAt = 20000, 14, 42
+	be := binary.BigEndian
+	g := generator(t, workload.Field, 1, 1)
+	last, _ := g.Next(nil)
+	var skips, losses, spurts int
+	for range packets {
+		frame, _ := g.Next(nil)
+		idStep := be.Uint16(frame[ipAt+4:]) - be.Uint16(last[ipAt+4:])
+		snStep := be.Uint16(frame[rtpAt+2:]) - be.Uint16(last[rtpAt+2:])
+		silence := be.Uint32(frame[rtpAt+4:]) - be.Uint32(last[rtpAt+4:]) - 160*uint32(snStep)
+		marked := frame[rtpAt+1]&0x80 != 0
+		if idStep < 1 || idStep > 5 || snStep < 1 || snStep > 2 || silence%160 != 0 || marked != (silence > 0) {
+			t.Fatalf("%x follows %x", frame, last)
+		}
+		skips += min(int(idStep)-1, 1)
+		losses += int(snStep) - 1
+		spurts += int(min(silence, 1))
+		last = frame
+	}
+	for name, share := range map[string]struct{ got, want int }{
+		"IP-ID skips": {skips, packets * 4 / 5}, "losses": {losses, packets / 100}, "talk spurts": {spurts, packets / 50},
+	} {
+		if share.got < share.want*3/4 || share.got > share.want*5/4 {
+			t.Errorf("%d %s in %d packets, want about %d", share.got, name, packets, share.want)
 		}
 	}
 }
