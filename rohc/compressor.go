@@ -21,6 +21,8 @@ type Compressor struct {
 	byProfile [channel.Profiles]channel.Compressor
 	// unused is the lowest CID that the decompressor has never been told of.
 	unused int
+	// released has an element for each CID up to the highest that was ever released.
+	released []releasedFlow
 }
 
 // NewCompressor returns a compressor with no contexts.
@@ -51,7 +53,8 @@ func (c *Compressor) register(family channel.Compressor, profiles ...channel.Pro
 	used := false
 	for _, p := range profiles {
 		if c.sender.Profiles.Has(p) {
-			c.byProfile[p], used = family, true
+			c.byProfile[p.Octet()] = family
+			used = true
 		}
 	}
 	if used {
@@ -127,7 +130,7 @@ func (c *Compressor) contextFor(profile channel.Profile, key uint64, now time.Du
 		previous, c.unused = channel.None, cid+1
 	}
 	*holder = profile
-	c.byProfile[profile].Start(cid, previous)
+	c.byProfile[profile.Octet()].Start(cid, previous)
 	return cid
 }
 
@@ -144,7 +147,7 @@ func (c *Compressor) Contexts() int { return c.sender.Flows.Len() }
 // that finds damage by a check of its own. A CID that is not in use is ignored.
 func (c *Compressor) Refresh(cid int) {
 	if holder := c.sender.Flows.At(cid); holder != nil {
-		c.byProfile[*holder].Refresh(cid)
+		c.byProfile[holder.Octet()].Refresh(cid)
 	}
 }
 
@@ -153,7 +156,7 @@ func (c *Compressor) Refresh(cid int) {
 // a flow only its packets up to the checkpoint. A CID that is not in use is ignored.
 func (c *Compressor) Checkpoint(cid int) {
 	if holder := c.sender.Flows.At(cid); holder != nil {
-		c.byProfile[*holder].Checkpoint(cid)
+		c.byProfile[holder.Octet()].Checkpoint(cid)
 	}
 }
 
@@ -162,6 +165,7 @@ func (c *Compressor) Checkpoint(cid int) {
 func (c *Compressor) Reset() {
 	c.sender.Flows.Clear()
 	c.rfc3095.Reset()
+	clear(c.released)
 	c.sender.Last, c.unused = noInfo, 0
 }
 
@@ -191,7 +195,14 @@ func (c *Compressor) feedback(data []byte, now time.Duration) error {
 	if holder == nil {
 		return ErrNoContext
 	}
-	family := c.byProfile[*holder]
+	family := c.byProfile[holder.Octet()]
+	if c.mayBeLate(f.CID, now) {
+		// An IR packet is right for either flow. Nothing else in the element can be trusted.
+		if f.IsNack() {
+			family.Refresh(f.CID)
+		}
+		return nil
+	}
 	err := family.Feedback(f, now)
 	if err != nil && rfc3095.AsksForIR(f) {
 		family.Refresh(f.CID)

@@ -147,11 +147,12 @@ func (c Config) params() (channel.Params, error) {
 			p.MaxCID = MaxLargeCID
 		}
 	}
-	for _, profile := range c.Profiles {
-		p.Profiles |= 1 << profile
+	profiles := c.Profiles
+	if len(profiles) == 0 {
+		profiles = defaultProfiles
 	}
-	if p.Profiles == 0 {
-		p.Profiles = 1<<channel.Profiles - 1
+	for _, profile := range profiles {
+		p.Profiles.Add(channel.Profile(profile))
 	}
 	return p, nil
 }

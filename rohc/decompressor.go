@@ -29,7 +29,6 @@ func NewDecompressor(config Config) (*Decompressor, error) {
 	d := &Decompressor{
 		receiver: channel.Receiver{
 			Params:   params,
-			Holders:  make([]channel.Profile, params.MaxCID+1),
 			Talks:    config.Mode != Unidirectional,
 			Feedback: channel.NewQueue(elementLen * (params.MaxCID + spare)),
 		},
@@ -49,7 +48,7 @@ func NewDecompressor(config Config) (*Decompressor, error) {
 func (d *Decompressor) register(family channel.Decompressor, profiles ...channel.Profile) {
 	for _, p := range profiles {
 		if d.receiver.Profiles.Has(p) {
-			d.byProfile[p] = family
+			d.byProfile[p.Octet()] = family
 		}
 	}
 }
@@ -99,12 +98,16 @@ func (d *Decompressor) decompressHeader(dst, packet []byte, now time.Duration) (
 		return dst, ErrMalformed
 	}
 	d.receiver.Last.CID = p.CID
+	for p.CID >= len(d.receiver.Holders) {
+		d.receiver.Holders = append(d.receiver.Holders, channel.None)
+	}
 	profile := d.receiver.Holders[p.CID]
 	if p.NamesProfile() {
 		if len(p.Body()) < 2 {
 			return dst, ErrMalformed
 		}
-		if profile = channel.Profile(p.Body()[0]); profile >= channel.Profiles || d.byProfile[profile] == nil {
+		profile = d.receiver.Profiles.Named(p.Body()[0])
+		if profile == channel.None {
 			return dst, ErrProfile
 		}
 	} else if profile == channel.None {
@@ -112,7 +115,7 @@ func (d *Decompressor) decompressHeader(dst, packet []byte, now time.Duration) (
 		return dst, ErrNoContext
 	}
 	d.receiver.Last.Profile = profile
-	out, err := d.byProfile[profile].Decompress(dst, p, now)
+	out, err := d.byProfile[profile.Octet()].Decompress(dst, p, now)
 	if err == nil {
 		d.receiver.Holders[p.CID] = profile
 	}

@@ -4,8 +4,9 @@
 //
 // A [Compressor] and a [Decompressor] with the same [Config] are the two ends of
 // one channel, which must not reorder packets. Neither is safe for concurrent
-// use, and neither allocates after it is made. Time is a [time.Duration] on any
-// clock with a fixed origin.
+// use. Each starts small and allocates only to hold more flows than it ever has;
+// [Compressor.Release] makes the room of a flow that has ended free for the next.
+// Time is a [time.Duration] on any clock with a fixed origin.
 //
 // Compression is exact. A packet that a profile could not restore byte for byte,
 // such as one with a wrong IPv4 checksum or a trailer, goes by a profile that can.

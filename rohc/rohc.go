@@ -46,6 +46,11 @@ const (
 	ProfileUDPLite      = Profile(channel.UDPLite)      // 0x0008, RFC 4019
 )
 
+// defaultProfiles is what an empty Config.Profiles stands for.
+var defaultProfiles = []Profile{
+	ProfileUncompressed, ProfileRTP, ProfileUDP, ProfileESP, ProfileIP, ProfileTCP, ProfileRTPLite, ProfileUDPLite,
+}
+
 var profileNames = map[Profile]string{
 	ProfileUncompressed: "uncompressed",
 	ProfileRTP:          "rtp",

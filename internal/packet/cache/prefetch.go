@@ -11,3 +11,8 @@ func Prefetch(p *uint8)
 //
 //go:noescape
 func PrefetchWord(p *uint64)
+
+// PrefetchHalfword is Prefetch for 16 bits.
+//
+//go:noescape
+func PrefetchHalfword(p *uint16)

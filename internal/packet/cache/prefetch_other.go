@@ -7,3 +7,6 @@ func Prefetch(*uint8) {}
 
 // PrefetchWord is Prefetch for a word.
 func PrefetchWord(*uint64) {}
+
+// PrefetchHalfword is Prefetch for 16 bits.
+func PrefetchHalfword(*uint16) {}

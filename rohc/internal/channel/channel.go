@@ -16,32 +16,6 @@ var (
 	ErrTooLarge  = errors.New("rohc: too large")
 )
 
-// Profile is the low octet of a profile identifier, as an IR packet carries it.
-type Profile uint8
-
-// The profiles.
-const (
-	Uncompressed Profile = 0
-	RTP          Profile = 1
-	UDP          Profile = 2
-	ESP          Profile = 3
-	IP           Profile = 4
-	TCP          Profile = 6
-	RTPLite      Profile = 7
-	UDPLite      Profile = 8
-
-	// Profiles is one more than the highest profile.
-	Profiles = 9
-	// None is the profile of a CID that has no context.
-	None Profile = 0xff
-)
-
-// ProfileSet has bit p set for each profile p in it.
-type ProfileSet uint16
-
-// Has reports whether p is in the set.
-func (s ProfileSet) Has(p Profile) bool { return s>>p&1 != 0 }
-
 // Mode is a mode of operation. Its value on the wire is one more.
 type Mode uint8
 
@@ -108,12 +82,21 @@ func (s *Sender) RefreshDue(last, now time.Duration) bool {
 type Receiver struct {
 	Params
 	// Holders is the profile of each CID, or None. Only the framework writes it.
+	// It reaches at least to the highest CID that a family has been given.
 	Holders []Profile
 	// Talks says that there is a return link: Mode is not Unidirectional, or once was not.
 	Talks bool
 	// Feedback waits here for the return link.
 	Feedback Queue
 	Last     Info
+}
+
+// Holder returns the profile that holds any CID, or None.
+func (r *Receiver) Holder(cid int) Profile {
+	if cid >= len(r.Holders) {
+		return None
+	}
+	return r.Holders[cid]
 }
 
 // A Compressor compresses with one family of profiles.

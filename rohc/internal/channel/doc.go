@@ -3,5 +3,5 @@
 // interfaces through which a family of profiles plugs in.
 //
 // The framework owns the CIDs and knows which profile holds each. A family owns
-// its contexts, in an array indexed by CID.
+// its contexts, in an array that is indexed by CID and grows with use.
 package channel

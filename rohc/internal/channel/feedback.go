@@ -22,6 +22,12 @@ type Feedback struct {
 // Body returns the FEEDBACK-1 (one octet) or FEEDBACK-2 (more). It is never empty.
 func (f Feedback) Body() []byte { return f.Raw[f.Offset:] }
 
+// IsNack reports whether f is a NACK or a STATIC-NACK. It does not check the CRC, which is the profile's.
+func (f Feedback) IsNack() bool {
+	body := f.Body()
+	return len(body) > 1 && AckType(body[0]>>6) != Ack
+}
+
 // IsFeedback reports whether b starts with a feedback element.
 func IsFeedback(b []byte) bool { return len(b) > 0 && b[0]&^7 == TypeFeedback }
 
@@ -67,22 +73,23 @@ func (c CIDs) AppendFeedbackCID(dst []byte, cid int) []byte {
 	return dst
 }
 
-// Queue holds whole feedback elements, oldest first, in a fixed space.
+// Queue holds whole feedback elements, oldest first, in a space that grows up to a limit.
 type Queue struct {
 	elements []byte
 	head     int
+	size     int
 }
 
-// NewQueue returns a queue of size octets.
-func NewQueue(size int) Queue { return Queue{elements: make([]byte, 0, size)} }
+// NewQueue returns a queue that holds up to size octets.
+func NewQueue(size int) Queue { return Queue{size: size} }
 
 // Push adds an element with 1 to 255 octets of data, CID included, and reports
 // whether there was room. Feedback may be lost anyway, so a full queue is no error.
 func (q *Queue) Push(data []byte) bool {
 	need := 2 + len(data)
-	if len(q.elements)+need > cap(q.elements) {
+	if len(q.elements)+need > q.size {
 		// Moving only when that frees a good share keeps a push O(1) on average.
-		if q.head < max(need, cap(q.elements)/4) {
+		if q.head < max(need, q.size/4) {
 			return false
 		}
 		q.elements, q.head = append(q.elements[:0], q.elements[q.head:]...), 0

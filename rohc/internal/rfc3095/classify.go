@@ -103,7 +103,7 @@ func mixAddress(h ctxtable.Hasher, key uint64, address []byte) uint64 {
 // find returns this family's context for a key, or nil.
 func (c *Compressor) find(key uint64) *sendContext {
 	cid := c.sender.Flows.Find(key)
-	if cid < 0 || *c.sender.Flows.At(cid) != c.contexts[cid].profile || c.contexts[cid].ips == 0 {
+	if uint(cid) >= uint(len(c.contexts)) || *c.sender.Flows.At(cid) != c.contexts[cid].profile || c.contexts[cid].ips == 0 {
 		return nil
 	}
 	return &c.contexts[cid]

@@ -72,8 +72,6 @@ func NewCompressor(sender *channel.Sender) (*Compressor, error) {
 	}
 	return &Compressor{
 		sender:   sender,
-		contexts: make([]sendContext, sender.MaxCID+1),
-		timers:   make([]timerContext, (sender.MaxCID+1)*int(flag[uint8](sender.Jitter > 0, 1))),
 		lists:    lists,
 		detector: newDetector(sender),
 		crc:      newCRCInput(),
@@ -88,6 +86,10 @@ func (c *Compressor) Reset() {
 
 // Start implements channel.Compressor.
 func (c *Compressor) Start(cid int, previous channel.Profile) {
+	c.contexts = channel.Grow(c.contexts, cid+1)
+	if c.sender.Jitter > 0 {
+		c.timers = channel.Grow(c.timers, cid+1)
+	}
 	ctx, p, s := &c.contexts[cid], &c.packet, c.sender
 	stale := changeStatic
 	if p.traits().generatedSN {

@@ -67,7 +67,6 @@ func NewDecompressor(receiver *channel.Receiver) (*Decompressor, error) {
 	}
 	return &Decompressor{
 		receiver:   receiver,
-		contexts:   make([]receiveContext, receiver.MaxCID+1),
 		lists:      lists,
 		listOwners: make([]uint16, capacity),
 		crc:        newCRCInput(),
@@ -102,6 +101,7 @@ func (h *incoming) updatesAll() bool { return h.base == nil || h.base.isType2() 
 
 // Decompress implements channel.Decompressor.
 func (d *Decompressor) Decompress(dst []byte, in channel.Packet, now time.Duration) (_ []byte, err error) {
+	d.contexts = channel.Grow(d.contexts, in.CID+1)
 	ctx := &d.contexts[in.CID]
 	ctx.shape = unsteady
 	// A context is held even in the No Context state, since an IR packet does not restate all of it.

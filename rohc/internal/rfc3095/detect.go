@@ -59,15 +59,17 @@ type detector struct {
 	ports    []uint16 // sorted
 	// sightings has the last SN of recent SSRCs that have no context, each under
 	// the top of its key. Two to a bucket lets streams that collide take turns.
+	// It is made, with that many buckets, when the first is noted.
 	sightings [][2]uint64
+	buckets   int
 	// verdict is for the context of the packet last classified, should it be started.
 	verdict detection
 }
 
 func newDetector(s *channel.Sender) detector {
 	return detector{
-		ports:     slices.Sorted(slices.Values(s.RTPPorts)),
-		sightings: make([][2]uint64, 1<<bits.Len(uint(max(s.MaxCID/4, 63)))),
+		ports:   slices.Sorted(slices.Values(s.RTPPorts)),
+		buckets: 1 << bits.Len(uint(max(s.MaxCID/4, 63))),
 	}
 }
 
@@ -75,6 +77,7 @@ func newDetector(s *channel.Sender) detector {
 // otherwise notes it. So asking twice about a packet is the same as asking once.
 func (d *detector) sighted(key uint64, sn uint16) bool {
 	const snMask = 1<<16 - 1
+	d.sightings = channel.Grow(d.sightings, d.buckets)
 	bucket, mark := &d.sightings[key&uint64(len(d.sightings)-1)], key&^snMask|uint64(sn)
 	last := bucket[0]
 	if last&^snMask != key&^snMask {

@@ -177,6 +177,7 @@ func (d *Decompressor) nack(ctx *receiveContext, cid int, now time.Duration) {
 func (d *Decompressor) Missing(cid int, now time.Duration) { d.staticNack(cid, 0, now) }
 
 func (d *Decompressor) staticNack(cid int, options optionSet, now time.Duration) {
+	d.contexts = channel.Grow(d.contexts, cid+1)
 	if d.mayNack(&d.contexts[cid], now) {
 		d.send(&feedback{ack: channel.StaticNack, mode: fieldFor(d.receiver.Mode), sn: lsb{k: feedback2Bits}, options: options | 1<<optionSNNotValid}, cid)
 	}

@@ -35,8 +35,8 @@ func (c *Compressor) prefetchContext() {
 	q, flows := &c.awaited, c.sender.Flows
 	cid := flows.Find(q.keys[int(q.out)%len(q.keys)])
 	q.out++
-	if holder := flows.At(cid); holder != nil {
-		cache.Prefetch((*uint8)(holder))
+	if holder := flows.At(cid); holder != nil && cid < len(c.contexts) {
+		cache.PrefetchHalfword((*uint16)(holder))
 		cache.Prefetch(&c.contexts[cid].watch)
 		cache.Prefetch(&c.contexts[cid].octets[0])
 	}

@@ -61,10 +61,10 @@ func (c *control) offsetLevel() int {
 // CRC-DYNAMIC fields are zero, but for the IP-IDs that counters has no room for.
 type chain struct {
 	profile channel.Profile
-	ips     uint8 // how many IP headers there are
-	ipLen   uint8 // and how long they are together
+	ipLen   uint8 // how long the IP headers are together
 	length  uint8
 	octets  [maxChainLen]byte
+	ips     uint8 // how many IP headers there are
 }
 
 func (c *chain) traits() *traits { return &traitsOf[c.profile] }

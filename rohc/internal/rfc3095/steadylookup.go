@@ -23,7 +23,7 @@ func (c *Compressor) Steady(b []byte, now time.Duration) UO0 {
 		return UO0{}
 	}
 	cid := s.Flows.Find(key)
-	if cid < 0 {
+	if uint(cid) >= uint(len(c.contexts)) {
 		return UO0{}
 	}
 	ctx := &c.contexts[cid]
@@ -42,7 +42,7 @@ func (c *Compressor) SteadyAt(b []byte, cid int, now time.Duration) UO0 {
 	c.prefetchAwaited()
 	s := c.sender
 	holder := s.Flows.At(cid)
-	if holder == nil {
+	if holder == nil || cid >= len(c.contexts) {
 		return UO0{}
 	}
 	ctx := &c.contexts[cid]

@@ -62,7 +62,7 @@ func (d *Decompressor) Steady(dst, b []byte, now time.Duration) []byte {
 	ctx := &d.contexts[cid]
 	shape := ctx.shape
 	// Six octets are the most that the IP-ID, the coverage and the checksum take.
-	if shape == unsteady || r.Holders[cid] != ctx.profile || ctx.wanted != r.Mode || len(b) < 6 || len(b) > math.MaxUint16-maxChainLen {
+	if shape == unsteady || r.Holder(cid) != ctx.profile || ctx.wanted != r.Mode || len(b) < 6 || len(b) > math.MaxUint16-maxChainLen {
 		return nil
 	}
 	delta := (int32(first>>3)-int32(ctx.sn)-1)&0x0f + 1

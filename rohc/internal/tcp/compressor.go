@@ -12,7 +12,7 @@ type Compressor struct {
 	e      encoder
 	sender *channel.Sender
 
-	// These have an element for each CID, and references has depth of them.
+	// These have an element for each CID up to the highest started, and references has depth of them.
 	contexts   []compressorContext
 	references []reference
 	spills     []spill
@@ -52,15 +52,11 @@ type repair struct {
 
 // NewCompressor returns a compressor for the contexts that sender gives it.
 func NewCompressor(sender *channel.Sender) *Compressor {
-	cids, depth := sender.MaxCID+1, max(sender.Window, sender.Repetitions)
+	depth := max(sender.Window, sender.Repetitions)
 	return &Compressor{
-		e:          encoder{cids: sender.CIDs},
-		sender:     sender,
-		contexts:   make([]compressorContext, cids),
-		references: make([]reference, cids*depth),
-		spills:     make([]spill, cids),
-		depth:      depth,
-		bases:      make([]uint16, 2<<bits.Len(uint(cids))),
+		e:      encoder{cids: sender.CIDs},
+		sender: sender,
+		depth:  depth,
 		// librohc refuses unusual headers in this profile, and takes them in
 		// the IP-only one. A bundled link ends in this implementation.
 		conservative: !sender.AllFormats && !sender.Bundled,
@@ -93,6 +89,10 @@ func (c *Compressor) Classify(packet []byte, _ time.Duration) (channel.Profile, 
 
 // Start implements [channel.Compressor]. The MSN runs on from one TCP flow to the next (section 6.1.1).
 func (c *Compressor) Start(cid int, previous channel.Profile) {
+	c.contexts = channel.Grow(c.contexts, cid+1)
+	c.references = channel.Grow(c.references, (cid+1)*c.depth)
+	c.spills = channel.Grow(c.spills, cid+1)
+	c.bases = channel.Grow(c.bases, 2<<bits.Len(uint(c.sender.MaxCID+1)))
 	x := &c.contexts[cid]
 	x.layout = layout{}
 	if previous != channel.TCP {

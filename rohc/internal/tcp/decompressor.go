@@ -11,7 +11,7 @@ import (
 type Decompressor struct {
 	receiver *channel.Receiver
 
-	// These have an element for each CID.
+	// These have an element for each CID up to the highest seen.
 	contexts []decompressorContext
 	spills   []spill
 	generics []genericItems
@@ -50,18 +50,12 @@ const (
 
 // NewDecompressor returns a decompressor for the packets that receiver gives it.
 func NewDecompressor(receiver *channel.Receiver) *Decompressor {
-	cids := receiver.MaxCID + 1
-	return &Decompressor{
-		receiver: receiver,
-		contexts: make([]decompressorContext, cids),
-		spills:   make([]spill, cids),
-		generics: make([]genericItems, cids),
-	}
+	return &Decompressor{receiver: receiver}
 }
 
 // held returns the context of a CID, or nil if this profile does not hold it.
 func (d *Decompressor) held(cid int) *decompressorContext {
-	if cid >= len(d.contexts) || d.receiver.Holders[cid] != channel.TCP {
+	if cid >= len(d.contexts) || d.receiver.Holder(cid) != channel.TCP {
 		return nil
 	}
 	return &d.contexts[cid]
@@ -69,6 +63,11 @@ func (d *Decompressor) held(cid int) *decompressorContext {
 
 // Decompress implements [channel.Decompressor].
 func (d *Decompressor) Decompress(dst []byte, p channel.Packet, now time.Duration) ([]byte, error) {
+	if p.CID >= len(d.contexts) {
+		d.contexts = channel.Grow(d.contexts, p.CID+1)
+		d.spills = channel.Grow(d.spills, p.CID+1)
+		d.generics = channel.Grow(d.generics, p.CID+1)
+	}
 	if x := &d.contexts[p.CID]; x.steady && p.Type < channel.TypePadding {
 		if out, ok := x.appendSteady(dst, p.Type, p.Raw[p.Offset:]); ok {
 			return out, nil

@@ -15,7 +15,11 @@ func (d *Decompressor) DisableShortcuts() { d.noShortcuts = true }
 
 // FormatOf names the packet format that starts with first, for a context as it stands.
 func (d *Decompressor) FormatOf(cid int, first uint8) string {
-	if f := d.contexts[cid].behavior.formatOf(first); f != nil {
+	var x decompressorContext
+	if cid < len(d.contexts) {
+		x = d.contexts[cid]
+	}
+	if f := x.behavior.formatOf(first); f != nil {
 		return f.name
 	}
 	return map[uint8]string{typeIR: "IR", typeIRCR: "IR-CR", 0xf8: "IR-DYN", typeCommon: "co_common", typeCommon | 1: "co_common"}[first]
