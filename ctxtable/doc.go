@@ -1,8 +1,8 @@
 // Package ctxtable holds the contexts of a header compressor: lookup by flow,
 // allocation of context identifiers, idle expiry and eviction.
 //
-// A [Table] has a fixed capacity and does not allocate after [New]. One
-// goroutine writes it, so it needs no lock. Other goroutines call
+// A [Table] has a fixed capacity, and allocates only when the number of its
+// contexts doubles. One goroutine writes it, so it needs no lock. Other goroutines call
 // [Table.Stats], or read what the writer puts in a [Snapshot]; neither can
 // make the writer wait.
 //

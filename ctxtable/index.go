@@ -6,9 +6,10 @@ import "math/bits"
 // half full. A cell holds the top 40 bits of a key over its identifier plus
 // one, so a lookup reads one cache line and 0 marks an empty cell.
 //
-// It uses only as many of its cells as its keys need, so that a large table with few contexts stays in the cache.
+// It has only as many cells as its keys need, so that a large table with few contexts stays small and in the cache.
 type index struct {
 	cells []uint64
+	most  int // the number of cells for a full table
 	shift uint8
 }
 
@@ -26,21 +27,25 @@ const (
 )
 
 func newIndex(capacity int) index {
-	x := index{cells: make([]uint64, 1<<bits.Len(uint(2*capacity-1)))}
+	x := index{most: 1 << bits.Len(uint(2*capacity-1))}
 	x.resize(firstCells)
 	return x
 }
 
-// resize empties the index and gives it a power of two of cells, or all that it has.
+// resize empties the index and gives it a power of two of cells, or the most that it can need.
 func (x *index) resize(cells int) {
-	x.cells = x.cells[:min(cells, cap(x.cells))]
+	cells = min(cells, x.most)
+	if cells > cap(x.cells) {
+		x.cells = make([]uint64, cells)
+	}
+	x.cells = x.cells[:cells]
 	x.shift = uint8(bits.LeadingZeros64(uint64(len(x.cells) - 1)))
 	clear(x.cells)
 }
 
 // cramped reports whether the index should grow to hold so many keys, and can.
 func (x *index) cramped(keys int) bool {
-	return keys*roomy > len(x.cells) && len(x.cells) < cap(x.cells)
+	return keys*roomy > len(x.cells) && len(x.cells) < x.most
 }
 
 func tagOf(key uint64) uint64 { return key * spread &^ idMask }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"iter"
 	"math/bits"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -40,11 +41,14 @@ type slot[V any] struct {
 	value V
 }
 
-// Table holds contexts of type V. If V has no pointers, the garbage collector
-// never scans the table, and a context takes no memory until it is first used.
+// pageSlots is the number of contexts in a page. A table grows by adding pages, so that no context moves.
+const pageSlots = 32
+
+// Table holds contexts of type V. Its memory follows the most contexts that it
+// has held at once. If V has no pointers, the garbage collector does not scan them.
 type Table[V any] struct {
 	index  index
-	slots  []slot[V]
+	pages  []*[pageSlots]slot[V]
 	keys   []uint64
 	taken  []uint64 // one bit for each identifier
 	lowest int      // no word of taken before this one has a free bit
@@ -65,14 +69,10 @@ func New[V any](config Config) (*Table[V], error) {
 	if config.Protect < 0 || config.Idle < 0 {
 		return nil, fmt.Errorf("ctxtable: Protect (%v) and Idle (%v) cannot be negative", config.Protect, config.Idle)
 	}
-	return &Table[V]{
-		index:  newIndex(config.Capacity),
-		slots:  make([]slot[V], config.Capacity),
-		keys:   make([]uint64, config.Capacity),
-		taken:  make([]uint64, (config.Capacity+63)/64),
-		config: config,
-	}, nil
+	return &Table[V]{index: newIndex(config.Capacity), config: config}, nil
 }
+
+func (t *Table[V]) slot(id int) *slot[V] { return &t.pages[uint(id)/pageSlots][uint(id)%pageSlots] }
 
 // Find returns the identifier of the context for key, or -1. It is not a use of that context.
 func (t *Table[V]) Find(key uint64) int { return t.index.find(key) }
@@ -82,20 +82,20 @@ func (t *Table[V]) Prefetch(key uint64) { cache.PrefetchWord(&t.index.cells[t.in
 
 // Use returns the context with an identifier that Find or Insert gave, and notes that it is in use.
 func (t *Table[V]) Use(id int, now time.Duration) *V {
-	s := &t.slots[id]
+	s := t.slot(id)
 	s.used = now
 	return &s.value
 }
 
 // LastUse returns when the context with an identifier that Find or Insert gave was last used.
-func (t *Table[V]) LastUse(id int) time.Duration { return t.slots[id].used }
+func (t *Table[V]) LastUse(id int) time.Duration { return t.slot(id).used }
 
 // At returns the context with any identifier, or nil if there is none. It is not a use of that context.
 func (t *Table[V]) At(id int) *V {
-	if id < 0 || id >= t.limit || t.taken[id/64]>>(id%64)&1 == 0 {
+	if uint(id) >= uint(t.limit) || t.taken[uint(id)/64]>>(uint(id)%64)&1 == 0 {
 		return nil
 	}
-	return &t.slots[id].value
+	return &t.slot(id).value
 }
 
 // Insert gives key, which must not be in the table, the lowest free
@@ -105,24 +105,45 @@ func (t *Table[V]) At(id int) *V {
 // The context holds whatever its last owner left there, since a protocol may
 // need to know what the far end still remembers under that identifier.
 func (t *Table[V]) Insert(key uint64, now time.Duration) (int, *V) {
-	if t.Len() == len(t.slots) && !t.evict(now) {
+	if t.Len() == t.config.Capacity && !t.evict(now) {
 		t.refused.Add(1)
 		return -1, nil
 	}
 	if t.index.cramped(t.Len() + 1) {
 		t.growIndex()
 	}
-	for t.taken[t.lowest] == ^uint64(0) {
-		t.lowest++
+	id := t.lowestFree()
+	if id == len(t.keys) {
+		t.grow()
 	}
-	id := t.lowest*64 + bits.TrailingZeros64(^t.taken[t.lowest])
-	t.taken[id/64] |= 1 << (id % 64)
 	t.limit = max(t.limit, id+1)
+	t.taken[id/64] |= 1 << (id % 64)
 	t.keys[id] = key
 	t.index.add(key, id)
 	t.length.Add(1)
 	t.inserted.Add(1)
 	return id, t.Use(id, now)
+}
+
+func (t *Table[V]) lowestFree() int {
+	for ; t.lowest < len(t.taken); t.lowest++ {
+		if free := ^t.taken[t.lowest]; free != 0 {
+			return t.lowest*64 + bits.TrailingZeros64(free)
+		}
+	}
+	return t.limit
+}
+
+// grow doubles the number of contexts that there is room for, up to the capacity.
+func (t *Table[V]) grow() {
+	most := (t.config.Capacity + pageSlots - 1) / pageSlots
+	added := make([][pageSlots]slot[V], min(max(len(t.pages), 1), most-len(t.pages)))
+	t.pages = slices.Grow(t.pages, len(added))
+	for i := range added {
+		t.pages = append(t.pages, &added[i])
+	}
+	t.keys = append(t.keys, make([]uint64, len(added)*pageSlots)...)
+	t.taken = append(t.taken, make([]uint64, (len(t.keys)+63)/64-len(t.taken))...)
 }
 
 func (t *Table[V]) growIndex() {
@@ -134,15 +155,15 @@ func (t *Table[V]) growIndex() {
 
 func (t *Table[V]) evict(now time.Duration) bool {
 	stalest := t.hand
-	for range min(evictionSample, len(t.slots)) {
-		if t.slots[t.hand].used < t.slots[stalest].used {
+	for range min(evictionSample, t.config.Capacity) {
+		if t.slot(t.hand).used < t.slot(stalest).used {
 			stalest = t.hand
 		}
-		if t.hand++; t.hand == len(t.slots) {
+		if t.hand++; t.hand == t.config.Capacity {
 			t.hand = 0
 		}
 	}
-	if t.config.Protect > 0 && now-t.slots[stalest].used < t.config.Protect {
+	if t.config.Protect > 0 && now-t.slot(stalest).used < t.config.Protect {
 		return false
 	}
 	t.Remove(stalest)
@@ -168,7 +189,7 @@ func (t *Table[V]) Expire(now time.Duration, n int) {
 		return
 	}
 	for range min(n, t.limit) {
-		if t.At(t.sweep) != nil && now-t.slots[t.sweep].used >= t.config.Idle {
+		if t.At(t.sweep) != nil && now-t.slot(t.sweep).used >= t.config.Idle {
 			t.Remove(t.sweep)
 			t.expired.Add(1)
 		}

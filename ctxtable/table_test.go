@@ -3,6 +3,7 @@ package ctxtable_test
 import (
 	"maps"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -167,5 +168,27 @@ func TestChurnDoesNotAllocate(t *testing.T) {
 	})
 	if allocations != 0 {
 		t.Errorf("%v allocations", allocations)
+	}
+}
+
+func TestMemoryFollowsUseAndContextsStayPut(t *testing.T) {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	table, err := ctxtable.New[[64]int](ctxtable.Config{Capacity: ctxtable.MaxCapacity})
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, first := table.Insert(0, 0)
+	runtime.ReadMemStats(&after)
+	if taken := after.TotalAlloc - before.TotalAlloc; taken > 64<<10 {
+		t.Errorf("a table with one context took %d bytes", taken)
+	}
+	for key := range uint64(1000) {
+		if id, _ := table.Insert(1+key, 0); id != 1+int(key) {
+			t.Fatalf("key %d got identifier %d", 1+key, id)
+		}
+	}
+	if table.At(0) != first {
+		t.Error("a context moved as the table grew")
 	}
 }
