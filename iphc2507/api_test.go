@@ -3,6 +3,7 @@ package iphc2507
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -187,5 +188,37 @@ func TestNoAllocations(t *testing.T) {
 		if allocations != 0 {
 			t.Errorf("%+v: %v allocations", config, allocations)
 		}
+	}
+}
+
+func TestReleasedCIDIsNeverMisread(t *testing.T) {
+	segment := func(flow, n int) []byte { return tcp{port: uint16(flow), ack: uint32(n)}.in4(v4{id: uint16(n)}) }
+	for _, stream := range []func(flow, n int) []byte{segment, func(flow, _ int) []byte { return udp4(flow, 0) }} {
+		l := newLink(t, backhaul)
+		l.cross(stream(1, 0))
+		context := l.c.Last()
+		l.c.Release(context)
+		if l.c.Contexts() != 0 {
+			t.Errorf("%d contexts after Release", l.c.Contexts())
+		}
+		if lost := l.send(stream(200, 1)); lost.kind != FullHeader || l.c.Last() != context {
+			t.Errorf("the next stream began with %v in %+v", lost.kind, l.c.Last())
+		}
+		if l.receive(l.send(stream(200, 2))) == nil {
+			t.Error("a header was restored without its context")
+		}
+		for _, unknown := range []Info{noContext, {-1, true}, {9, true}, {9999, false}, {1 << 20, false}} {
+			l.c.Release(unknown)
+		}
+	}
+}
+
+func TestIdleDecompressorIsSmall(t *testing.T) {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	d, _ := NewDecompressor(Config{TCPSpace: 255, NonTCPSpace: 65535, ExpectReordering: true})
+	runtime.ReadMemStats(&after)
+	if size := after.TotalAlloc - before.TotalAlloc; d == nil || size > 16<<10 {
+		t.Errorf("it takes %d bytes", size)
 	}
 }

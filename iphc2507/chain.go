@@ -47,15 +47,6 @@ type chain struct {
 	ipv4Fragment bool // the chain ends with one
 }
 
-// newChain has room for any header: no field or DEF field comes oftener than every two octets.
-func newChain(maxHeader int) chain {
-	return chain{
-		fields:   make([]field, 0, maxHeader/2),
-		defining: make([]span, 0, maxHeader/2),
-		noChange: make([]byte, 0, maxHeader),
-	}
-}
-
 // An outline is what must be equal, beside the NOCHANGE bits, for two chains
 // to share a context. The count of RANDOM octets tells a fragment from a whole
 // packet, and a UDP checksum from none. No chain has the zero outline.

@@ -28,6 +28,7 @@ func (c *Compressor) compressNonTCP(dst, packet []byte, ch *chain, key uint64, d
 			return dst, Regular
 		}
 		x.outline = outline{}
+		c.nonTCPHeaders.reserve(cid)
 	}
 	if cid > maxNarrowCID && ch.lengthFields < 2 {
 		return dst, Regular // it shares its key with a longer chain

@@ -70,6 +70,7 @@ func (c *Compressor) tcpStreamOf(key uint64, now time.Duration) (int, *tcpStream
 	cid, x := c.tcp.Insert(key, now)
 	if x != nil {
 		x.outline = outline{}
+		c.tcpHeaders.reserve(cid)
 	}
 	return cid, x
 }
@@ -121,8 +122,8 @@ func (c *Compressor) encodeTCP(dst, packet []byte, ch *chain, x *tcpStream, s *s
 }
 
 // fullHeaderNumber returns the packet sequence number for a full header, or 0
-// if the stream has none. Unless all streams have them, that is how the
-// decompressor tells, so a number whose low octet is 0 is passed over.
+// if the stream has none. Unless all streams have them, a decompressor may take
+// a low octet of 0 to mean that, so such a number is passed over.
 func (c *Compressor) fullHeaderNumber(x *tcpStream) uint16 {
 	if !x.numbered {
 		return 0
@@ -145,24 +146,21 @@ func (c *Compressor) startNumbering(key uint64) {
 // scaledStreams has a bit set for each stream whose SYN had the window scale
 // option, and which must therefore be numbered (section 11.2). A SYN thus takes
 // no CID and is never forgotten. A stream that shares a bit pays two octets.
-type scaledStreams [1 << 10]uint64
+// The bits take no memory until the first such SYN.
+type scaledStreams struct{ bits *[1 << 10]uint64 }
 
-func (s *scaledStreams) add(key uint64)      { s[key>>54] |= 1 << (key & 63) }
-func (s *scaledStreams) has(key uint64) bool { return s[key>>54]>>(key&63)&1 != 0 }
+func (s *scaledStreams) add(key uint64) {
+	if s.bits == nil {
+		s.bits = new([1 << 10]uint64)
+	}
+	s.bits[key>>54] |= 1 << (key & 63)
+}
+
+func (s *scaledStreams) has(key uint64) bool {
+	return s.bits != nil && s.bits[key>>54]>>(key&63)&1 != 0
+}
 
 func hasWindowScale(options []byte) bool {
-	const endOfList, noOperation, windowScale = 0, 1, 3
-	for len(options) >= 2 && options[0] != endOfList {
-		size := int(options[1])
-		switch {
-		case options[0] == windowScale:
-			return true
-		case options[0] == noOperation:
-			size = 1
-		case size < 2 || size > len(options):
-			return false
-		}
-		options = options[size:]
-	}
-	return false
+	const windowScale = 3
+	return findOption(options, windowScale) != nil
 }

@@ -59,13 +59,12 @@ func NewCompressor(config Config) (*Compressor, error) {
 		pace:          pace{fMaxTime: config.FMaxTime, fMaxPeriod: uint16(config.FMaxPeriod)},
 		hasher:        ctxtable.NewHasher(config.Seed),
 		last:          noContext,
-		nonTCPHeaders: newStore(config.NonTCPSpace+1, config.MaxHeader),
-		tcpHeaders:    newStore(config.TCPSpace+1, config.MaxHeader),
+		nonTCPHeaders: store{stride: config.MaxHeader},
+		tcpHeaders:    store{stride: config.MaxHeader},
 		booted:        endOfTime,
 		booting:       !config.FreshPeer,
 		shortcuts:     true,
 		config:        config,
-		chain:         newChain(config.MaxHeader),
 	}
 	if !config.Bundled {
 		c.pace.perPacket = 1
@@ -194,6 +193,21 @@ func (c *Compressor) Refresh(context Info) {
 	if s != nil {
 		s.forced = true
 		c.stats.Refreshes++
+	}
+}
+
+// Release frees the CID of a stream that has ended, so that the next stream can have it at once.
+// The CID keeps its generation and its packet sequence number, so the far end cannot take the
+// next stream for this one (section 8). A stream that does go on starts again with a full
+// header. Release ignores a context that is not in use.
+func (c *Compressor) Release(context Info) {
+	switch {
+	case context.TCP:
+		c.tcp.Remove(context.CID)
+	case context.CID >= firstWideCID && c.wide != nil:
+		c.wide.Remove(context.CID - firstWideCID)
+	default:
+		c.narrow.Remove(context.CID)
 	}
 }
 

@@ -21,7 +21,7 @@ type Config struct {
 	// after a full header: 1 to 255 seconds, by default 5.
 	FMaxTime time.Duration
 	// MaxHeader is MAX_HEADER, the most octets of a header that are compressed:
-	// 60 to 65535, by default 168. Each CID reserves that much, up to 1 GiB in all.
+	// 60 to 65535, by default 168. Each CID in use takes that much, up to 1 GiB in all.
 	MaxHeader int
 	// TCPSpace is TCP_SPACE, the largest TCP CID: 3 to 255, by default 15.
 	TCPSpace int
@@ -94,17 +94,3 @@ func (c *Config) nonTCPContexts() int {
 	}
 	return c.NonTCPSpace + 1
 }
-
-// A store holds the last full header of each context. It is apart from the
-// contexts because its stride, MAX_HEADER, is known only at run time.
-type store struct {
-	octets []byte
-	stride int
-}
-
-func newStore(contexts, maxHeader int) store {
-	return store{make([]byte, contexts*maxHeader), maxHeader}
-}
-
-// at returns the first n octets of header i.
-func (s *store) at(i, n int) []byte { return s.octets[i*s.stride:][:n] }

@@ -23,6 +23,15 @@ func (d *Decompressor) slotOf(l label) int {
 	return l.cid
 }
 
+// reach makes room for the contexts of a CID. It fails if that is outside the CID space.
+func (d *Decompressor) reach(cid int) bool {
+	if cid > d.config.NonTCPSpace {
+		return false
+	}
+	d.nonTCP = extended(d.nonTCP, d.slotOf(label{cid: cid, generation: 1})+1)
+	return true
+}
+
 func (x *nonTCPContext) serves(generation uint8, now time.Duration) bool {
 	return x.size != 0 && x.generation == generation && (!x.superseded || within(MinWrap, x.since, now))
 }
@@ -36,7 +45,7 @@ func (d *Decompressor) saveNonTCP(packet []byte, lengthFields [2]uint16, now tim
 	}
 	d.last, d.data = Info{CID: l.cid}, l.data
 	slot := d.slotOf(l)
-	if slot >= len(d.nonTCP) {
+	if slot >= len(d.nonTCP) && !d.reach(l.cid) {
 		return d.noContext()
 	}
 	x := &d.nonTCP[slot]
@@ -47,7 +56,7 @@ func (d *Decompressor) saveNonTCP(packet []byte, lengthFields [2]uint16, now tim
 		}
 	}
 	d.discardOtherGenerations(l)
-	d.nonTCPLimit = max(d.nonTCPLimit, slot+1)
+	d.nonTCPHeaders.reserve(slot)
 	copy(d.nonTCPHeaders.at(slot, ch.size), packet)
 	x.size, x.form, x.random = uint16(ch.size), d.formOf(packet), uint8(ch.random)
 	if x.form == ipv4UDP || x.form == ipv4UDPNoChecksum {
@@ -64,7 +73,7 @@ func (d *Decompressor) compressedNonTCP(dst, packet []byte, now time.Duration) (
 	}
 	d.last, d.data = Info{CID: l.cid}, l.data
 	slot := d.slotOf(l)
-	if slot >= len(d.nonTCP) {
+	if slot >= len(d.nonTCP) && !d.reach(l.cid) {
 		return dst, d.noContext()
 	}
 	if len(d.held.packets) != 0 {

@@ -22,11 +22,10 @@ type Decompressor struct {
 	last Info
 	data dataField
 
+	// The contexts reach as far as the highest CID seen.
 	nonTCP        []nonTCPContext
-	nonTCPLimit   int // no context from this one on has been used
 	nonTCPHeaders store
 	tcp           []tcpContext
-	tcpLimit      int
 	tcpHeaders    store
 
 	shortcuts bool
@@ -35,6 +34,7 @@ type Decompressor struct {
 	requests  cidSet
 	held      waitingRoom
 	chain     chain
+	untyped   []byte // a full header of section 13, with its own Version field again
 }
 
 // NewDecompressor returns a decompressor with no contexts.
@@ -42,20 +42,13 @@ func NewDecompressor(config Config) (*Decompressor, error) {
 	if err := config.complete(); err != nil {
 		return nil, err
 	}
-	d := &Decompressor{
+	return &Decompressor{
 		last:          noContext,
-		nonTCP:        make([]nonTCPContext, config.nonTCPContexts()),
-		nonTCPHeaders: newStore(config.nonTCPContexts(), config.MaxHeader),
-		tcp:           make([]tcpContext, config.TCPSpace+1),
-		tcpHeaders:    newStore(config.TCPSpace+1, config.MaxHeader),
+		nonTCPHeaders: store{stride: config.MaxHeader},
+		tcpHeaders:    store{stride: config.MaxHeader},
 		shortcuts:     true,
 		config:        config,
-		chain:         newChain(config.MaxHeader),
-	}
-	if config.ExpectReordering {
-		d.held = newWaitingRoom()
-	}
-	return d, nil
+	}, nil
 }
 
 // Decompress appends the IP packet that a packet of the given type stands for.
@@ -139,16 +132,15 @@ func (d *Decompressor) Data() (data uint8, ok bool) { return d.data.value, d.dat
 // wait for its next full header (sections 3.3 and 9).
 func (d *Decompressor) Reconnect(outage time.Duration) {
 	if outage >= MinWrap {
-		clear(d.nonTCP[:d.nonTCPLimit])
-		d.nonTCPLimit = 0
+		d.nonTCP = d.nonTCP[:0]
 	}
 }
 
 // Reset forgets every context, header request and held packet.
 func (d *Decompressor) Reset() {
 	d.Reconnect(MinWrap)
-	clear(d.tcp[:d.tcpLimit])
-	d.tcpLimit, d.requests = 0, cidSet{}
+	d.tcp = d.tcp[:0]
+	d.requests = cidSet{}
 	d.held.clear()
 	d.last, d.data = noContext, dataField{}
 }

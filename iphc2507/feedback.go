@@ -34,7 +34,6 @@ func (d *Decompressor) request(x *tcpContext, now time.Duration) {
 		return
 	}
 	x.requested, x.asked = true, now
-	d.tcpLimit = max(d.tcpLimit, d.last.CID+1)
 	d.requests.add(d.last.CID)
 }
 

@@ -46,7 +46,7 @@ func sampleChain(version int, protocol uint8, udpChecksum uint16) chain {
 	}
 	header.TCP(transport).SetHeaderLen(header.TCPLen)
 	header.UDP(transport).SetChecksum(udpChecksum)
-	ch := newChain(len(packet))
+	var ch chain
 	ch.parse(packet, len(packet))
 	return ch
 }

@@ -123,6 +123,10 @@ func newTwins(t testing.TB, config Config) twins {
 func (w twins) decompress(kind PacketType, wire []byte) {
 	a, errA := w[0].d.Decompress([]byte(prefix), kind, wire, w[0].now)
 	b, errB := w[1].d.Decompress([]byte(prefix), kind, wire, w[1].now)
+	if kind > ContextState { // The packet says its own type.
+		a, errA = w[0].d.DecompressTyped([]byte(prefix), wire, w[0].now)
+		b, errB = w[1].d.DecompressTyped([]byte(prefix), wire, w[1].now)
+	}
 	if !bytes.Equal(w[0].strip(a), w[1].strip(b)) || !errors.Is(errA, errB) || errA != nil && string(a) != prefix {
 		w[0].t.Fatalf("%v %x gave\n%x, %v with shortcuts and\n%x, %v without", kind, wire, a, errA, b, errB)
 	}

@@ -21,18 +21,10 @@ type waiting struct {
 	packet     []byte
 }
 
-// A waitingRoom holds packets in order of arrival. The zero one has no room.
+// A waitingRoom holds packets in order of arrival.
 type waitingRoom struct {
-	packets []waiting // every element up to the capacity owns a buffer
+	packets []waiting // those past the length keep their buffers, for the next to use
 	closed  bool      // while a packet is being released, so that it does not wait again
-}
-
-func newWaitingRoom() waitingRoom {
-	packets, buffers := make([]waiting, maxHeld), make([]byte, maxHeld*maxHeldLen)
-	for i := range packets {
-		packets[i].packet = buffers[i*maxHeldLen:][:0:maxHeldLen]
-	}
-	return waitingRoom{packets: packets[:0]}
 }
 
 func (r *waitingRoom) clear() { r.packets = r.packets[:0] }
@@ -49,12 +41,12 @@ func (r *waitingRoom) remove(i int) waiting {
 // hold keeps the last packet if there is room.
 func (d *Decompressor) hold(w waiting, packet []byte, now time.Duration) bool {
 	r, n := &d.held, len(d.held.packets)
-	if r.closed || n == cap(r.packets) || len(packet) > maxHeldLen {
+	if !d.config.ExpectReordering || r.closed || n == maxHeld || len(packet) > maxHeldLen {
 		return false
 	}
-	r.packets = r.packets[:n+1]
-	w.context, w.since, w.packet = d.last, now, r.packets[n].packet[:len(packet)]
-	copy(w.packet, packet)
+	r.packets = slices.Grow(r.packets, 1)[:n+1]
+	w.context, w.since = d.last, now
+	w.packet = append(slices.Grow(r.packets[n].packet[:0], maxHeldLen), packet...)
 	r.packets[n] = w
 	d.stats.Held++
 	return true
@@ -93,10 +85,10 @@ func (d *Decompressor) nextToRelease(now time.Duration) int {
 		w := &d.held.packets[i]
 		if !w.context.TCP {
 			slot := d.slotOf(label{cid: w.context.CID, generation: w.generation})
-			if !within(MinWrap, w.since, now) || d.nonTCP[slot].serves(w.generation, now) {
+			if !within(MinWrap, w.since, now) || slot < len(d.nonTCP) && d.nonTCP[slot].serves(w.generation, now) {
 				return i
 			}
-		} else if x := &d.tcp[w.context.CID]; !x.inSync || x.number.gap(w.number) <= 1 || !within(d.config.ReorderWait, w.since, now) {
+		} else if x := &d.tcp[w.context.CID]; !x.inSync() || x.gap(w.number) <= 1 || !within(d.config.ReorderWait, w.since, now) {
 			return d.earliestOf(i)
 		}
 	}
@@ -152,10 +144,10 @@ const (
 )
 
 func (d *Decompressor) turnOf(x *tcpContext, kind PacketType, number packetNumber, packet []byte, now time.Duration) turn {
-	if !d.config.ExpectReordering || !x.inSync {
+	if !d.config.ExpectReordering || !x.inSync() {
 		return inTurn
 	}
-	switch gap := x.number.gap(number); {
+	switch gap := x.gap(number); {
 	case gap > 1 && d.hold(waiting{kind: kind, number: number}, packet, now):
 		return early
 	case gap < 1 && within(d.config.ReorderWait, x.updated, now):

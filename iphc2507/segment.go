@@ -77,8 +77,7 @@ func (s *segment) sum() uint64 {
 // residueOf sums a TCP header, its payload and its length. With a right
 // checksum that is the complement of the rest of the pseudo-header, and so is
 // the same for the whole stream. Both ends learn it from the full header, and
-// can then test checksums without knowing which addresses a routing header, a
-// mobility option or minimal encapsulation puts in the pseudo-header.
+// then test checksums without summing the addresses again.
 func residueOf(tcp []byte) uint16 { return header.Fold(header.Sum(uint64(len(tcp)), tcp)) }
 
 // tcpState is what the two ends of a TCP stream keep in step.
@@ -103,24 +102,4 @@ func (x *tcpState) advance(s *segment) {
 	last.sequence, last.ack, last.payload = s.sequence, s.ack, s.payload
 	last.control = s.control&^reservedMask | last.control&reservedMask
 	last.window, last.urgent, last.id = s.window, s.urgent, s.id
-}
-
-// A packetNumber is a packet sequence number (section 11.2).
-type packetNumber struct {
-	value uint16
-	short bool // only the low octet is known
-}
-
-func (n *packetNumber) increment() { n.value = max(n.value+1, 1) }
-
-// gap returns how many packets later than n the other is: 1 if it is next, 0 or less if it is late.
-func (n packetNumber) gap(other packetNumber) int {
-	gap := int(int16(other.value - n.value))
-	if n.short || other.short {
-		gap = int(int8(gap))
-	}
-	if !n.short && int(n.value)+gap > 0xffff || n.short && !other.short && int(other.value) < gap {
-		gap-- // zero is skipped
-	}
-	return gap
 }

@@ -1,6 +1,10 @@
 package iphc2507
 
-import "github.com/hcappliance/hcappliance/internal/packet/header"
+import (
+	"slices"
+
+	"github.com/hcappliance/hcappliance/internal/packet/header"
+)
 
 const (
 	// endOfChain stands for the next header of a subheader that ends the chain.
@@ -60,7 +64,7 @@ func (ch *chain) subheader(protocol uint8, b []byte) uint8 {
 func (ch *chain) take(size int) int {
 	at := ch.size
 	ch.size, ch.ip = at+size, -1
-	ch.noChange = ch.noChange[:ch.size]
+	ch.noChange = slices.Grow(ch.noChange, size)[:ch.size]
 	added := ch.noChange[at:]
 	for i := 0; i < len(added); i += 4 {
 		be.PutUint32(added[i:], 0xffffffff)

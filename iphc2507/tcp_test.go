@@ -252,7 +252,7 @@ func TestHeaderRequestAfterALostChangeOfLayout(t *testing.T) {
 		"shorter options":   {[][]byte{sack(1, 24)}, [][]byte{sack(2, 12), sack(3, 12), sack(4, 12)}},
 		"IPv4 after IPv6":   {[][]byte{tcp{}.in6(v6{})}, [][]byte{other(1), other(2), other(3)}},
 		"no more numbers":   {[][]byte{scaledSYN(), bulk(0)}, [][]byte{other(1), tcp{port: 1, ack: 2}.in4(v4{id: 1}), other(3)}},
-		"and without delta": {[][]byte{scaledSYN(), bulk(0)}, [][]byte{other(1), other(1 << 20), other(1 << 21)}},
+		"and without delta": {[][]byte{tcp{}.in6(v6{})}, [][]byte{other(1), other(1 << 16), other(1 << 21)}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := newLink(t, backhaul)

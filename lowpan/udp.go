@@ -110,19 +110,9 @@ func endpoints(headers []byte) (addresses [32]byte, ok bool) {
 		case header.ProtoFragment:
 			whole = whole && header.Fragment(headers).Offset() == 0 && !header.Fragment(headers).More()
 		case header.ProtoDestination:
-			copy(source[:], homeAddress(header.Extension(headers).Body()))
+			copy(source[:], header.Extension(headers).HomeAddress())
 		}
 		protocol, headers = next, headers[n:]
 	}
 	return addresses, ok && whole
-}
-
-// homeAddress returns the address in a Home Address option, or nil.
-func homeAddress(options []byte) []byte {
-	for option, rest := header.CutIPv6Option(options); option != nil; option, rest = header.CutIPv6Option(rest) {
-		if option.Type() == header.IPv6OptionHomeAddress && len(option.Data()) == 16 {
-			return option.Data()
-		}
-	}
-	return nil
 }

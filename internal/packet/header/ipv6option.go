@@ -48,3 +48,13 @@ func AppendIPv6Padding(b []byte, n int) []byte {
 	}
 	return b
 }
+
+// HomeAddress returns the address in the Home Address option of a Destination Options header, or nil.
+func (b Extension) HomeAddress() []byte {
+	for option, rest := CutIPv6Option(b.Body()); option != nil; option, rest = CutIPv6Option(rest) {
+		if option.Type() == IPv6OptionHomeAddress && len(option.Data()) == 16 {
+			return option.Data()
+		}
+	}
+	return nil
+}

@@ -1,0 +1,42 @@
+package iphc2507
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"testing"
+
+	"github.com/hcappliance/hcappliance/internal/packet/header"
+)
+
+func TestTypedPackets(t *testing.T) {
+	l := newLink(t, backhaul)
+	udp6 := v6{}.around(header.ProtoUDP, datagram(0, 1, nil))
+	for _, v := range []struct {
+		packet []byte
+		first  uint8 // from the two tables of section 13
+	}{
+		{udp4(0, 0), 0x85}, {udp4(0, 0), 2}, {udp6, 0xa0}, {bulk(0), 0xc5}, {bulk(1), 0}, {bulk(1000), 1},
+		{tcp{}.in6(v6{class: 0xb8}), 0xeb}, {scaledSYN(), 0x45}, {tcp{flags: header.TCPFin}.in6(v6{}), 0x60},
+	} {
+		s := l.send(v.packet)
+		typed := l.strip(AppendTyped([]byte(prefix), s.kind, l.c.Last(), s.wire))
+		kind, err := TypeOf(typed)
+		if err != nil || kind != s.kind || typed[0] != v.first || !bytes.HasSuffix(typed, s.wire[1:]) {
+			t.Fatalf("%v %x became %x, which is %v, %v", s.kind, s.wire, typed, kind, err)
+		}
+		if out, err := l.d.DecompressTyped(nil, typed, 0); err != nil || !bytes.Equal(out, v.packet) {
+			t.Errorf("%x gave %x, %v", typed, out, err)
+		}
+	}
+	request := AppendTyped(nil, ContextState, noContext, []byte{3, 1, 0})
+	if kind, _ := TypeOf(request); kind != ContextState || !bytes.Equal(request, []byte{3, 3, 1, 0}) {
+		t.Errorf("a request became %v %x", kind, request)
+	}
+	wrongT := slices.Concat([]byte{0xc5}, udp4(0, 0)[1:])
+	for _, bad := range [][]byte{nil, {4}, {0x55}, {0x95}, {0x85}, {2}, request, wrongT} {
+		if _, err := l.d.DecompressTyped(nil, bad, 0); !errors.Is(err, ErrMalformed) {
+			t.Errorf("%x gave %v", bad, err)
+		}
+	}
+}
