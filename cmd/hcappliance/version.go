@@ -36,15 +36,28 @@ func newVersion() *cobra.Command {
 }
 
 func thisBuild() metrics.Build {
-	b := metrics.Build{Version: version, Revision: "unknown", Go: runtime.Version(), LinkFormat: linkFormat}
-	if info, ok := debug.ReadBuildInfo(); ok {
-		b.Version = cmp.Or(b.Version, info.Main.Version)
-		for _, setting := range info.Settings {
-			if setting.Key == "vcs.revision" {
-				b.Revision = setting.Value
-			}
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		info = &debug.BuildInfo{}
+	}
+	return describeBuild(version, info)
+}
+
+// describeBuild prefers the package's version to the one that Go recorded.
+func describeBuild(packaged string, info *debug.BuildInfo) metrics.Build {
+	const unversioned = "(devel)"
+	b := metrics.Build{
+		Version: cmp.Or(packaged, info.Main.Version, unversioned), Revision: "unknown", Go: runtime.Version(), LinkFormat: linkFormat,
+	}
+	// `go install MODULE@VERSION` builds without a repository. The module's version is
+	// then what names the source: it is a tag, or it ends in the commit's hash.
+	if info.Main.Version != "" && info.Main.Version != unversioned {
+		b.Revision = info.Main.Version
+	}
+	for _, setting := range info.Settings {
+		if setting.Key == "vcs.revision" {
+			b.Revision = setting.Value
 		}
 	}
-	b.Version = cmp.Or(b.Version, "(devel)")
 	return b
 }
