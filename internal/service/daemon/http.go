@@ -9,14 +9,13 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"golang.org/x/net/netutil"
 
 	"github.com/hcappliance/hcappliance/internal/service/control"
 	"github.com/hcappliance/hcappliance/internal/service/metrics"
 )
 
-// maxClients bounds the memory and descriptors that clients of the metrics address can take.
-const maxClients = 64
+// readTimeout is how long a client has to send its request.
+const readTimeout = 10 * time.Second
 
 // serve answers on the listeners until stop is called and they are closed.
 func (d *daemon) serve(l *listeners) (stop func()) {
@@ -24,12 +23,12 @@ func (d *daemon) serve(l *listeners) (stop func()) {
 		go control.Serve(l.control, d.report)
 	}
 	server := &http.Server{
-		Handler: d.handler(), ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelWarn),
-		ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 16 << 10,
+		Handler: d.handler(), ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelWarn), ConnState: new(clients).note,
+		ReadTimeout: readTimeout, WriteTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 16 << 10,
 	}
 	if l.metrics != nil {
 		go func() {
-			if err := server.Serve(netutil.LimitListener(l.metrics, maxClients)); !errors.Is(err, http.ErrServerClosed) {
+			if err := server.Serve(l.metrics); !errors.Is(err, http.ErrServerClosed) {
 				d.log.Error("metrics are no longer served", "error", err)
 			}
 		}()
