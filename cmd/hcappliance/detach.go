@@ -40,7 +40,7 @@ has the programs is detached. Stop the appliance first.`,
 		slices.Sort(names)
 		detached, err := live.Detach(slices.Compact(names)...)
 		for _, name := range detached {
-			fmt.Fprintln(cmd.OutOrStdout(), "Detached", name)
+			fmt.Fprintln(cmd.OutOrStdout(), "Detached", inert(name))
 		}
 		if len(detached) == 0 && err == nil {
 			fmt.Fprintln(cmd.OutOrStdout(), "Nothing was attached.")

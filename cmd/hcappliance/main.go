@@ -2,12 +2,9 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 )
@@ -40,10 +37,16 @@ func newRoot() *cobra.Command {
 }
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
-	if err := newRoot().ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "hcappliance:", strings.Join(strings.Fields(strings.ReplaceAll(strings.TrimSpace(err.Error()), "\n", "; ")), " "))
+	root := newRoot()
+	cmd, _, _ := root.Find(os.Args[1:]) // Execute reports a command that does not exist.
+	if err := root.ExecuteContext(untilSignal(stopSignals(cmd))); err != nil {
+		fmt.Fprintln(os.Stderr, "hcappliance:", oneLine(err))
 		os.Exit(1)
 	}
+}
+
+// oneLine words an error for a terminal or a log. The names and paths in it may hold any byte.
+func oneLine(err error) string {
+	joined := strings.ReplaceAll(strings.TrimSpace(err.Error()), "\n", "; ")
+	return inert(strings.Join(strings.Fields(joined), " "))
 }

@@ -6,17 +6,15 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strconv"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/internal/offline/atomicfile"
 	"github.com/hcappliance/hcappliance/internal/service/config"
+	"github.com/hcappliance/hcappliance/internal/service/printable"
 )
 
 // What the commands that work on capture files share.
@@ -48,20 +46,8 @@ func offline(work func(cmd *cobra.Command, args []string) error) func(*cobra.Com
 	}
 }
 
-// inert spells out control characters and bytes that are not UTF-8.
-func inert(text string) string {
-	var b strings.Builder
-	for len(text) > 0 {
-		r, n := utf8.DecodeRuneInString(text)
-		if unicode.IsGraphic(r) && r != utf8.RuneError {
-			b.WriteRune(r)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteToASCII(text[:n]), `"`))
-		}
-		text = text[n:]
-	}
-	return b.String()
-}
+// inert makes text that came from outside safe to print.
+func inert(text string) string { return printable.String(text) }
 
 // fileArgs accepts from least to most arguments, and otherwise shows how the command is used.
 func fileArgs(least, most int) cobra.PositionalArgs {
@@ -89,7 +75,7 @@ func loadOffline(cmd *cobra.Command, settings *config.Settings) (dataplane.Confi
 }
 
 func writeIndented(w io.Writer, v any) error {
-	encoder := json.NewEncoder(w)
+	encoder := json.NewEncoder(printable.JSON(w))
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(v)
 }

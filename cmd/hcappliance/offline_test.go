@@ -176,13 +176,3 @@ func TestOfflineInterruptEndsAWaitForInput(t *testing.T) {
 	}
 	requireEmptyDir(t, dir)
 }
-
-func TestInertText(t *testing.T) {
-	for in, want := range map[string]string{
-		`café "1" \ 東京.pcap`: `café "1" \ 東京.pcap`, "a\x1b[2J\r\n": `a\x1b[2J\r\n`, "\xff\u009b\u202e": `\xff\u009b\u202e`,
-	} {
-		if got := inert(in); got != want {
-			t.Errorf("got %q, want %q", got, want)
-		}
-	}
-}

@@ -25,7 +25,8 @@ stop it in good order. However it stops, the ports go on forwarding frames as
 they are, until "hcappliance detach".`,
 		Example: "  hcappliance run --lan eth0 --wan eth1 --link satellite --wan-rate 2M\n" +
 			"  hcappliance run --config /etc/hcappliance/hcappliance.yaml --check",
-		Args: cobra.NoArgs,
+		Args:        cobra.NoArgs,
+		Annotations: map[string]string{reloadsOnHangUp: ""},
 	}
 	settings := config.Bind(cmd.Flags(), config.All)
 	check := cmd.Flags().Bool("check", false, "check the settings and the files that they name, and exit without touching the ports")
@@ -49,6 +50,6 @@ func checkSettings(cmd *cobra.Command, settings *config.Settings) error {
 	}
 	showWarnings(cmd, a.Warnings)
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), "The settings are good: LAN %s, WAN %s, scheme %s, hold %v, WAN rate %d bit/s, %d bypass and %d RTP rules.\n",
-		a.LAN, a.WAN, a.Scheme, a.Hold, a.Rate, len(a.Rules.Bypass), len(a.Rules.RTP))
+		inert(a.LAN), inert(a.WAN), a.Scheme, a.Hold, a.Rate, len(a.Rules.Bypass), len(a.Rules.RTP))
 	return err
 }

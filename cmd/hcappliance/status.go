@@ -15,6 +15,7 @@ import (
 	"github.com/hcappliance/hcappliance/internal/service/config"
 	"github.com/hcappliance/hcappliance/internal/service/control"
 	"github.com/hcappliance/hcappliance/internal/service/metrics"
+	"github.com/hcappliance/hcappliance/internal/service/printable"
 )
 
 func init() { commands = append(commands, newStatus) }
@@ -57,7 +58,7 @@ func (o statusOptions) show(ctx context.Context, out, errOut io.Writer) error {
 		case err != nil && (first || !o.watch):
 			return err
 		case err != nil:
-			fmt.Fprintln(errOut, err)
+			fmt.Fprintln(errOut, oneLine(err))
 		case o.json || before != nil && before.Uptime < now.Uptime:
 			if err := o.print(out, before, now); err != nil || !o.watch {
 				return err
@@ -74,8 +75,9 @@ func (o statusOptions) show(ctx context.Context, out, errOut io.Writer) error {
 
 func (o statusOptions) print(out io.Writer, before, now *metrics.Report) error {
 	if o.json {
-		encoder := json.NewEncoder(out)
-		if encoder.SetEscapeHTML(false); !o.watch {
+		encoder := json.NewEncoder(printable.JSON(out))
+		encoder.SetEscapeHTML(false)
+		if !o.watch {
 			encoder.SetIndent("", "  ")
 		}
 		return encoder.Encode(now)

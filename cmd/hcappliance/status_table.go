@@ -33,7 +33,15 @@ func statusTable(before, now *metrics.Report) string {
 	return text.String()
 }
 
-func (p statusPage) row(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
+// row prints one line. Every string in a report came over a socket, so none is trusted to be printable.
+func (p statusPage) row(format string, args ...any) {
+	for i, arg := range args {
+		if text, ok := arg.(string); ok {
+			args[i] = inert(text)
+		}
+	}
+	fmt.Fprintf(p, format+"\n", args...)
+}
 
 func (p statusPage) perSecond(before, now uint64) float64 {
 	return float64(now-min(before, now)) / (p.now.Uptime - p.before.Uptime)

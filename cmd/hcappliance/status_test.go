@@ -32,3 +32,19 @@ func TestStatusTable(t *testing.T) {
 		}
 	}
 }
+
+func TestNoStringInAReportSteersTheTerminal(t *testing.T) {
+	const text = "a\x1b[2J\u009b\tb"
+	now := &metrics.Report{
+		Uptime: 1, Build: metrics.Build{Version: text}, Peer: metrics.Peer{State: text, Explanation: text, MAC: text},
+		LAN: metrics.Port{Name: text}, Drops: map[string]uint64{text: 1}, TopFlows: []metrics.Flow{{Flow: text}},
+		Reloads: metrics.Reloads{LastError: text, NeedRestart: []string{text}},
+	}
+	for asJSON, want := range map[bool]string{false: `a\x1b[2J\u009b\tb`, true: `a\u001b[2J\u009b\tb`} {
+		var out strings.Builder
+		err := statusOptions{json: asJSON}.print(&out, &metrics.Report{}, now)
+		if err != nil || strings.ContainsAny(out.String(), "\x1b\u009b") || strings.Count(out.String(), want) != 9 {
+			t.Errorf("got %v and %q, want %s nine times", err, out.String(), want)
+		}
+	}
+}

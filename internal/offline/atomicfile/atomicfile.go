@@ -1,5 +1,7 @@
 // Package atomicfile writes a command's output so that it appears whole or not
 // at all: under a temporary name in the same directory, renamed on success.
+// On Linux the file gets even that name only at the end, so a process that is
+// killed leaves nothing behind.
 //
 // What cannot be replaced is written in place: standard output, named "-", and
 // devices and pipes such as /dev/null.
@@ -21,12 +23,18 @@ const maxLinks = 40
 // temporaries holds the name of each temporary file in existence, for RemoveTemporaries.
 var temporaries sync.Map
 
+// tryUnnamed is a variable so that tests can stand in for a file system without unnamed files.
+var tryUnnamed = openUnnamed
+
 // File is an output that is not yet in place.
 type File struct {
 	file   *os.File
 	name   string // as the user gave it
 	target string // what Commit replaces; empty if the file is written in place
-	done   bool
+	// temporary is the name that Commit renames from. If unnamed is set, the file does not have it yet.
+	temporary string
+	unnamed   bool
+	done      bool
 }
 
 // Create starts an output. A file already at path keeps its content until
@@ -82,9 +90,15 @@ func (f *File) replace(old fs.FileInfo) error {
 func (f *File) createTemporary() (err error) {
 	f.target = followLinks(f.name)
 	dir, _ := filepath.Split(f.target)
-	name := dir + ".hcappliance-" + rand.Text()[:12] + ".tmp"
-	if f.file, err = os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666); err == nil {
-		temporaries.Store(name, nil)
+	f.temporary = dir + ".hcappliance-" + rand.Text()[:12] + ".tmp"
+	f.file = tryUnnamed(dir)
+	f.unnamed = f.file != nil
+	if f.unnamed {
+		return nil
+	}
+	f.file, err = os.OpenFile(f.temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err == nil {
+		temporaries.Store(f.temporary, nil)
 	}
 	return err
 }
@@ -124,11 +138,15 @@ func (f *File) Commit() error {
 		return f.explain(f.file.Close())
 	}
 	err := f.file.Sync()
+	if err == nil && f.unnamed {
+		temporaries.Store(f.temporary, nil)
+		err = giveName(f.file, f.temporary)
+	}
 	if err == nil {
 		err = f.file.Close()
 	}
 	if err == nil {
-		err = os.Rename(f.file.Name(), f.target)
+		err = os.Rename(f.temporary, f.target)
 	}
 	return f.explain(err)
 }
@@ -138,8 +156,8 @@ func (f *File) Abort() {
 	if !f.done && f.file != os.Stdout {
 		f.file.Close()
 		if f.target != "" {
-			os.Remove(f.file.Name())
-			temporaries.Delete(f.file.Name())
+			os.Remove(f.temporary)
+			temporaries.Delete(f.temporary)
 		}
 	}
 	f.done = true

@@ -31,6 +31,8 @@ func expect(t *testing.T, path, want string, files int) {
 }
 
 func TestOldFileLastsUntilCommit(t *testing.T) {
+	tryUnnamed = func(string) *os.File { return nil }
+	defer func() { tryUnnamed = openUnnamed }()
 	for name, tc := range map[string]struct {
 		end  func(*File)
 		want string
@@ -54,6 +56,27 @@ func TestOldFileLastsUntilCommit(t *testing.T) {
 		if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 {
 			t.Errorf("%s: permissions changed: %v, %v", name, info, err)
 		}
+	}
+}
+
+func TestAnUnfinishedOutputHasNoNameThatAKillCouldLeave(t *testing.T) {
+	dir := t.TempDir()
+	probe := openUnnamed(dir)
+	if probe == nil {
+		t.Skip("this file system has no unnamed files")
+	}
+	probe.Close()
+	path := filepath.Join(dir, "out")
+	must(t, os.WriteFile(path, []byte("old"), 0o600))
+	f, err := Create(path)
+	must(t, err)
+	_, err = io.WriteString(f, "new")
+	must(t, err)
+	expect(t, path, "old", 1)
+	must(t, f.Commit())
+	expect(t, path, "new", 1)
+	if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 {
+		t.Errorf("permissions changed: %v, %v", info, err)
 	}
 }
 

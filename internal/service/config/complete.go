@@ -5,6 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/hcappliance/hcappliance/internal/service/printable"
 )
 
 // offerCompletions tells the shell what a flag can take. Cobra files a completion
@@ -22,11 +24,11 @@ func offerCompletions(f *pflag.Flag) {
 	_ = holder.RegisterFlagCompletionFunc(f.Name, complete) // It fails only for a flag that is unknown, or has a completion.
 }
 
-// CompleteInterfaces offers the shell the names of the Ethernet interfaces.
+// CompleteInterfaces offers the shell the names of the Ethernet interfaces, except any that would steer the terminal.
 func CompleteInterfaces(*cobra.Command, []string, string) (names []string, _ cobra.ShellCompDirective) {
 	interfaces, _ := net.Interfaces() // Without the list there is nothing to offer.
 	for _, i := range interfaces {
-		if len(i.HardwareAddr) == 6 {
+		if len(i.HardwareAddr) == 6 && printable.String(i.Name) == i.Name {
 			names = append(names, i.Name)
 		}
 	}

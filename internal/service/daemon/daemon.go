@@ -17,6 +17,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/service/config"
 	"github.com/hcappliance/hcappliance/internal/service/metrics"
+	"github.com/hcappliance/hcappliance/internal/service/printable"
 )
 
 // Options is what Run needs.
@@ -87,7 +88,7 @@ func newDaemon(options Options, settings *config.Appliance) *daemon {
 	d.reloads.Store(&metrics.Reloads{})
 	d.level.Set(settings.LogLevel)
 	if handler := (&slog.HandlerOptions{Level: &d.level}); settings.LogJSON {
-		d.log = slog.New(slog.NewJSONHandler(options.Log, handler))
+		d.log = slog.New(slog.NewJSONHandler(printable.JSON(options.Log), handler))
 	} else {
 		d.log = slog.New(slog.NewTextHandler(options.Log, handler))
 	}

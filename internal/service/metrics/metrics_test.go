@@ -139,3 +139,12 @@ func TestThePageHasEveryMetricAndLabel(t *testing.T) {
 		}
 	}
 }
+
+func TestAPortOfAnyNameKeepsItsSeries(t *testing.T) {
+	s := &live.Status{}
+	s.Ports[bpf.LAN].Name = "l\xe9\x1b"
+	got := gather(t, NewReport(s, Build{}, Reloads{}))
+	if id := `port_info copy=copy interface=l\xe9\x1b port=lan xdp=generic`; got[id] != 1 {
+		t.Errorf("there is no %s", id)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"github.com/hcappliance/hcappliance/bpf"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/live"
+	"github.com/hcappliance/hcappliance/internal/service/printable"
 )
 
 // Build says which program is running.
@@ -52,6 +53,7 @@ type Direction struct {
 
 // Port is the state of one port.
 type Port struct {
+	// Name has any control character or stray byte spelt out, since a label must be UTF-8.
 	Name    string `json:"name"`
 	Carrier bool   `json:"carrier"`
 	MTU     int    `json:"mtu"`
@@ -183,7 +185,7 @@ func newDirection(forms *[link.NumForms]link.Traffic, wan link.Count, forwarded 
 func newPort(s *live.Status, side bpf.Side) Port {
 	status, kernel := s.Ports[side], s.Kernel[side]
 	p := Port{
-		Name: status.Name, Carrier: status.Carrier && s.Serving, MTU: status.MTU, Queues: status.Queues, XDP: "generic", Copy: "copy",
+		Name: printable.String(status.Name), Carrier: status.Carrier && s.Serving, MTU: status.MTU, Queues: status.Queues, XDP: "generic", Copy: "copy",
 		Classifier:  map[string]Count{},
 		KernelDrops: map[string]uint64{"ring_full": kernel.RingFull, "receive": kernel.Receive, "send": kernel.Send},
 	}
