@@ -41,6 +41,8 @@ func TestTodaysBuildWorksWithTheRelease(t *testing.T) {
 				appliance.awaitLog(t, "state=up")
 			}
 
+			// A hello that comes while an end is starting finds no shard, so drops count from here.
+			before := [2]metrics.Report{boxes[0].status(t), boxes[1].status(t)}
 			recorder, err := bed.Record()
 			must(t, err)
 			hangUp := call(t, bed)
@@ -58,21 +60,21 @@ func TestTodaysBuildWorksWithTheRelease(t *testing.T) {
 				t.Errorf("the hosts saw %+v, %v", verdict, err)
 			}
 			for end, b := range boxes {
-				checkReceiver(t, end, b.status(t))
+				checkReceiver(t, end, before[end], b.status(t))
 			}
 		})
 	}
 }
 
 // checkReceiver requires that an end restored TCP, and understood all that it was sent.
-func checkReceiver(t *testing.T, end int, r metrics.Report) {
+func checkReceiver(t *testing.T, end int, before, r metrics.Report) {
 	t.Helper()
 	if r.Peer.State != "up" || r.Received.Profiles["rohc_tcp"].Frames == 0 {
 		t.Errorf("end %d has a peer that is %s, and restored %+v", end, r.Peer.State, r.Received.Profiles)
 	}
 	for reason, n := range r.Drops {
-		if n != 0 {
-			t.Errorf("end %d dropped %d frames as %s", end, n, reason)
+		if n != before.Drops[reason] {
+			t.Errorf("end %d dropped %d frames as %s", end, n-before.Drops[reason], reason)
 		}
 	}
 }
