@@ -25,9 +25,18 @@ type Config struct {
 
 // Classifier is the loaded programs and their maps. Attached programs outlive it.
 type Classifier struct {
-	objects classifyObjects
+	objects objects
 	shards  int
 	bank    int // the half of the rule map that is in force
+}
+
+// objects leaves out the program that only the tests need, so that it is not loaded.
+type objects struct {
+	ClassifyLan *ebpf.Program `ebpf:"classify_lan"`
+	ClassifyWan *ebpf.Program `ebpf:"classify_wan"`
+	Cross       *ebpf.Program `ebpf:"cross"`
+	classifyMaps
+	classifyVariables
 }
 
 // Load loads the classifiers. Until a shard takes a lease, they forward every frame themselves.
@@ -60,7 +69,10 @@ func Load(config Config) (*Classifier, error) {
 }
 
 // Close releases the programs and maps.
-func (c *Classifier) Close() error { return c.objects.Close() }
+func (c *Classifier) Close() error {
+	o := &c.objects
+	return errors.Join(o.ClassifyLan.Close(), o.ClassifyWan.Close(), o.Cross.Close(), o.classifyMaps.Close())
+}
 
 // XDP returns the classifier of one port.
 func (c *Classifier) XDP(side Side) *ebpf.Program {

@@ -51,6 +51,28 @@ ARRAY(wan_sockets, BPF_MAP_TYPE_XSKMAP, __u32, 1);
 ARRAY(leases, BPF_MAP_TYPE_ARRAY, __u64, MAX_SHARDS);
 ARRAY(rules, BPF_MAP_TYPE_ARRAY, struct rule, 2 * MAX_RULES);
 ARRAY(counts, BPF_MAP_TYPE_PERCPU_ARRAY, struct count, SIDES * VERDICTS);
+/* The digest of a fragmented packet in the high half, and the hash of its first fragment in the low.
+ * They share a word so that no core sees one without the other. */
+ARRAY(fragments, BPF_MAP_TYPE_ARRAY, __u64, SIDES * FRAGMENT_SLOTS);
+
+/* Only the first fragment of a tunnel's packet shows the flow inside, so the others are given its hash. */
+static __always_inline __u32 flow_hash(const struct frame *f, enum side side)
+{
+	__u32 key = side * FRAGMENT_SLOTS + f->packet % FRAGMENT_SLOTS;
+	volatile __u64 *slot;
+
+	if (f->fragment == NOT_FRAGMENT)
+		return f->hash;
+	slot = bpf_map_lookup_elem(&fragments, &key);
+	if (!slot)
+		return f->hash;
+	if (f->fragment == FIRST_FRAGMENT)
+		*slot = (__u64)f->packet << 32 | f->hash;
+
+	__u64 first = *slot;
+
+	return first >> 32 == f->packet ? (__u32)first : f->hash;
+}
 
 /* Layout.IsControl in internal/packet/dissect has the same list. */
 static __always_inline bool is_control(const struct frame *f)
@@ -162,7 +184,7 @@ int classify_lan(struct xdp_md *ctx)
 		return count(ctx, LAN, CONTROL);
 	if (can_cross && is_bypassed(&f))
 		return count(ctx, LAN, BYPASSED);
-	return steer(ctx, LAN, f.hash, can_cross);
+	return steer(ctx, LAN, flow_hash(&f, LAN), can_cross);
 }
 
 /* A frame that crossed as it is goes to the shard that gets the bundles of
@@ -180,7 +202,7 @@ int classify_wan(struct xdp_md *ctx)
 	parse_network(ctx, &f);
 	if (is_control(&f))
 		return count(ctx, WAN, CONTROL);
-	return steer(ctx, WAN, f.hash % peer_lanes, true);
+	return steer(ctx, WAN, flow_hash(&f, WAN) % peer_lanes, true);
 }
 
 /* XDP_REDIRECT to a port needs its driver's help, and drops frames silently without it. This does not. */
@@ -188,4 +210,16 @@ SEC("tc")
 int cross(struct __sk_buff *skb)
 {
 	return bpf_redirect(skb->ifindex == lan_ifindex ? wan_ifindex : lan_ifindex, 0);
+}
+
+/* Only the tests load this, to read the hash that the classifiers steer by. */
+SEC("xdp.frags")
+int report_hash(struct xdp_md *ctx)
+{
+	struct frame f = {};
+
+	if (!parse_link(ctx, &f))
+		return 0;
+	parse_network(ctx, &f);
+	return flow_hash(&f, LAN);
 }

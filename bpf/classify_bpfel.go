@@ -35,6 +35,7 @@ type classifyRule struct {
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	classifyMapCounts       = "counts"
+	classifyMapFragments    = "fragments"
 	classifyMapLanSockets   = "lan_sockets"
 	classifyMapLeases       = "leases"
 	classifyMapRules        = "rules"
@@ -42,6 +43,7 @@ const (
 	classifyProgClassifyLan = "classify_lan"
 	classifyProgClassifyWan = "classify_wan"
 	classifyProgCross       = "cross"
+	classifyProgReportHash  = "report_hash"
 	classifyVarActiveRules  = "active_rules"
 	classifyVarHasQueues    = "has_queues"
 	classifyVarLanIfindex   = "lan_ifindex"
@@ -97,6 +99,7 @@ type classifyProgramSpecs struct {
 	ClassifyLan *ebpf.ProgramSpec `ebpf:"classify_lan"`
 	ClassifyWan *ebpf.ProgramSpec `ebpf:"classify_wan"`
 	Cross       *ebpf.ProgramSpec `ebpf:"cross"`
+	ReportHash  *ebpf.ProgramSpec `ebpf:"report_hash"`
 }
 
 // classifyMapSpecs contains maps before they are loaded into the kernel.
@@ -104,6 +107,7 @@ type classifyProgramSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type classifyMapSpecs struct {
 	Counts     *ebpf.MapSpec `ebpf:"counts"`
+	Fragments  *ebpf.MapSpec `ebpf:"fragments"`
 	LanSockets *ebpf.MapSpec `ebpf:"lan_sockets"`
 	Leases     *ebpf.MapSpec `ebpf:"leases"`
 	Rules      *ebpf.MapSpec `ebpf:"rules"`
@@ -145,6 +149,7 @@ func (o *classifyObjects) Close() error {
 // It can be passed to loadClassifyObjects or ebpf.CollectionSpec.LoadAndAssign.
 type classifyMaps struct {
 	Counts     *ebpf.Map `ebpf:"counts"`
+	Fragments  *ebpf.Map `ebpf:"fragments"`
 	LanSockets *ebpf.Map `ebpf:"lan_sockets"`
 	Leases     *ebpf.Map `ebpf:"leases"`
 	Rules      *ebpf.Map `ebpf:"rules"`
@@ -154,6 +159,7 @@ type classifyMaps struct {
 func (m *classifyMaps) Close() error {
 	return _ClassifyClose(
 		m.Counts,
+		m.Fragments,
 		m.LanSockets,
 		m.Leases,
 		m.Rules,
@@ -182,6 +188,7 @@ type classifyPrograms struct {
 	ClassifyLan *ebpf.Program `ebpf:"classify_lan"`
 	ClassifyWan *ebpf.Program `ebpf:"classify_wan"`
 	Cross       *ebpf.Program `ebpf:"cross"`
+	ReportHash  *ebpf.Program `ebpf:"report_hash"`
 }
 
 func (p *classifyPrograms) Close() error {
@@ -189,6 +196,7 @@ func (p *classifyPrograms) Close() error {
 		p.ClassifyLan,
 		p.ClassifyWan,
 		p.Cross,
+		p.ReportHash,
 	)
 }
 

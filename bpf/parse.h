@@ -8,6 +8,7 @@
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
 #include <linux/in.h>
+#include <linux/in6.h>
 #include <linux/ip.h>
 #include <linux/ipv6.h>
 #include <stdbool.h>
@@ -19,8 +20,11 @@ enum {
 	MAX_TAGS = 4,
 	MAX_STEPS = 16,
 	MAX_EXTENSIONS = 3,
+	FRAGMENT_SLOTS = 4096,
 
 	IPV4_FRAGMENT = 0x3fff,
+	IPV4_OFFSET = 0x1fff,
+	IPV6_OFFSET = 0xfff8,
 	MPLS_BOTTOM = 0x100,
 	PPP_IPV4 = 0x0021,
 	PPP_IPV6 = 0x0057,
@@ -49,18 +53,22 @@ struct ip {
 	__u8 version, protocol, dscp;
 };
 
+enum fragment { NOT_FRAGMENT, FIRST_FRAGMENT, LATER_FRAGMENT };
+
 struct frame {
 	struct ethhdr ethernet;
 	__u16 type; /* after the VLAN tags */
 	__u16 vlan;
 	__u32 at;
 	__u32 hash;
+	/* The outermost fragment that could hold a tunnel, and a digest of its packet's identity. */
+	__u32 fragment, packet;
 	struct ip outer; /* version 0 if there is none */
 };
 
 #define load(ctx, at, into) (bpf_xdp_load_bytes(ctx, at, &(into), sizeof(into)) == 0)
 
-/* Both ends must hash alike: see "Lanes" in docs/link-protocol.md. */
+/* Both ends must hash alike. internal/packet/steer is the same walk in Go, and the tests hold the two equal. */
 static __always_inline __u32 mix(__u32 hash, __u32 word)
 {
 	hash = (hash ^ word) * 0x9e3779b1;
@@ -129,11 +137,26 @@ static __always_inline __u16 enter_transport(struct xdp_md *ctx, struct frame *f
 	return ip->destination_port == PORT_GTPU ? NEXT_GTPU : STOP;
 }
 
+/* Notes a fragment of what may be a tunnel's packet, and reports whether the walk goes on into it. */
+static __always_inline bool enter_fragment(struct frame *f, __u8 protocol, __u32 id, bool first)
+{
+	if ((protocol != IPPROTO_UDP && protocol != IPPROTO_GRE) || f->fragment != NOT_FRAGMENT)
+		return false;
+	f->packet = mix(mix(f->hash, protocol), id);
+	f->fragment = first ? FIRST_FRAGMENT : LATER_FRAGMENT;
+	return first;
+}
+
 /* Hashes the addresses and not the ports, so that fragments stay with their flow. */
 static __always_inline __u16 enter_ip(struct xdp_md *ctx, struct frame *f, __u16 type)
 {
 	struct ip ip = {};
-	bool fragment = false;
+	struct {
+		__u8 protocol, reserved;
+		__be16 offset;
+		__be32 id;
+	} piece = {}; /* an IPv6 fragment header, or the same fields of IPv4 */
+	bool fragment;
 
 	if (type == ETH_P_IP) {
 		struct iphdr v4;
@@ -142,6 +165,9 @@ static __always_inline __u16 enter_ip(struct xdp_md *ctx, struct frame *f, __u16
 			return STOP;
 		ip = (struct ip){{v4.saddr}, {v4.daddr}, .version = 4, .protocol = v4.protocol, .dscp = v4.tos >> 2};
 		fragment = v4.frag_off & bpf_htons(IPV4_FRAGMENT);
+		piece.protocol = v4.protocol;
+		piece.offset = v4.frag_off & bpf_htons(IPV4_OFFSET);
+		piece.id = bpf_htonl(bpf_ntohs(v4.id));
 		f->at += v4.ihl * 4;
 	} else {
 		struct ipv6hdr v6;
@@ -152,11 +178,23 @@ static __always_inline __u16 enter_ip(struct xdp_md *ctx, struct frame *f, __u16
 		__builtin_memcpy(ip.source, &v6.saddr, sizeof(ip.source));
 		__builtin_memcpy(ip.destination, &v6.daddr, sizeof(ip.destination));
 		f->at += sizeof(v6);
+		fragment = v6.nexthdr == IPPROTO_FRAGMENT && load(ctx, f->at, piece);
+		piece.offset &= bpf_htons(IPV6_OFFSET);
+		f->at += fragment ? sizeof(piece) : 0;
 	}
 	f->hash = mix(mix(0, bpf_ntohl(ip.source[0] ^ ip.source[1] ^ ip.source[2] ^ ip.source[3])),
 		      bpf_ntohl(ip.destination[0] ^ ip.destination[1] ^ ip.destination[2] ^ ip.destination[3]));
 
-	__u16 next = fragment ? STOP : enter_transport(ctx, f, &ip);
+	if (fragment) {
+		/* Rules see no ports in any fragment, so that all those of a packet are treated alike. */
+		if (!f->outer.version)
+			f->outer = ip;
+		if (!enter_fragment(f, piece.protocol, bpf_ntohl(piece.id), piece.offset == 0))
+			return STOP;
+		ip.protocol = piece.protocol;
+	}
+
+	__u16 next = enter_transport(ctx, f, &ip);
 
 	if (!f->outer.version)
 		f->outer = ip;

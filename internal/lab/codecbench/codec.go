@@ -54,7 +54,7 @@ func newCodec(frames *Frames, options convert.Options) (*codec, error) {
 		} else if _, err := probe.Convert(buffer, data, f.time); err != nil {
 			refused[err.Error()]++
 		} else {
-			c.in.add(data, f.time, steer(data, c.channels))
+			c.in.add(data, f.time, laneOf(data, c.channels))
 		}
 	}
 	if len(c.in.list) == 0 {

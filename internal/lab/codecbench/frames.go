@@ -11,6 +11,7 @@ import (
 	"github.com/hcappliance/hcappliance/internal/offline/capture"
 	"github.com/hcappliance/hcappliance/internal/offline/convert"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/steer"
 )
 
 // Limits of what is held in memory.
@@ -117,12 +118,5 @@ func (f *Frames) countFlows(which func(*dissect.Layout) *dissect.IP) int {
 	return len(keys)
 }
 
-// steer picks one of n channels or shards for a frame, by the bytes that the classifier uses.
-func steer(data []byte, n int) int {
-	if n == 1 {
-		return 0
-	}
-	var layout dissect.Layout
-	layout.Parse(data)
-	return int(hasher.Bytes(0, layout.Order(data)) % uint64(n))
-}
+// laneOf picks one of n channels or shards for a frame, as the classifier does.
+func laneOf(data []byte, n int) int { return steer.Lane(steer.Hash(data), n) }

@@ -64,7 +64,7 @@ func newShards(frames *Frames, options convert.Options, workers int) *shards {
 	s := &shards{config: convert.End(options.Config, options.MTU), in: make([]Frames, workers), wan: make([]Frames, workers)}
 	s.config.MaxFlows = suitFlows(s.config.MaxFlows, frames.countFlows(func(l *dissect.Layout) *dissect.IP { return &l.Inner }))
 	for _, f := range frames.list {
-		s.in[steer(f.data, workers)].add(f.data, f.time, 0)
+		s.in[laneOf(f.data, workers)].add(f.data, f.time, 0)
 	}
 	return s
 }

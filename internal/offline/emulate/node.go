@@ -1,12 +1,12 @@
 package emulate
 
 import (
-	"hash/crc32"
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/steer"
 )
 
 // Sink takes a frame that leaves a port, and must not keep it.
@@ -40,7 +40,7 @@ type Node struct {
 	*dataplane.End
 	lan, wan  []*port
 	etherType uint16
-	layout    dissect.Layout
+	fragments steer.Fragments
 	now       time.Duration
 	err       error
 }
@@ -66,8 +66,7 @@ func NewNode(config dataplane.Config, now time.Duration, toWAN, toLAN Sink) (_ *
 func (n *Node) FromLAN(frame []byte, now time.Duration) {
 	shard := 0
 	if len(n.lan) > 1 {
-		n.layout.Parse(frame)
-		shard = int(crc32.ChecksumIEEE(n.layout.Order(frame)) % uint32(len(n.lan)))
+		shard = steer.Lane(n.fragments.Hash(frame), len(n.lan))
 	}
 	n.deliver(n.lan, shard, frame, now)
 }
