@@ -1,6 +1,7 @@
 package g711
 
 import (
+	"bytes"
 	"errors"
 	"slices"
 )
@@ -24,12 +25,15 @@ var (
 // maxBlock is the most samples that share one predictor: 40 ms, past which speech has changed.
 const maxBlock = 320
 
+// maxBlockBytes is the most that the samples of a block take, with the range coder's overrun.
+const maxBlockBytes = maxBlock*totalBits/8 + 16
+
 // A Coder holds scratch space, and nothing of one call that the next depends on. The zero value is
 // ready. It serves one goroutine at a time.
 type Coder struct {
-	linear            [maxOrder + maxBlock]int32
-	forward, backward [maxBlock]float32
-	out               []byte
+	predictor predictor
+	analyser  analyser
+	out       []byte
 }
 
 // Encode appends the coded form of data to dst. data[:header] is carried as it is, and the rest are
@@ -38,9 +42,10 @@ func (c *Coder) Encode(dst, data []byte, header int, law Law) ([]byte, bool) {
 	if law != MuLaw && law != ALaw || header < 0 || header >= len(data) || len(data) >= 1<<30 {
 		return dst, false
 	}
-	c.out = slices.Grow(c.out[:0], len(data)+4*maxBlock)
+	c.out = slices.Grow(c.out[:0], len(data)+2*maxBlockBytes)
 	e := newEncoder(c.out[:cap(c.out)])
 	samples := data[header:]
+	law = likelierLaw(samples, law)
 	e.putUniform(int(law-MuLaw), 2)
 	e.putChoice(min(header, 8), headerOdds)
 	if header >= 8 {
@@ -55,7 +60,19 @@ func (c *Coder) Encode(dst, data []byte, header int, law Law) ([]byte, bool) {
 	for _, b := range data[:header] {
 		e.putUniform(int(b), 256)
 	}
-	for block := range slices.Chunk(samples, maxBlock) {
+	period := periodOf(samples)
+	switch period {
+	case 1:
+		e.putChoice(constant, formOdds)
+		e.putUniform(int(samples[0]), 256)
+		period = 0
+	case len(samples):
+		e.putChoice(plain, formOdds)
+	default:
+		e.putChoice(periodic, formOdds)
+		e.putUniform(period-1, maxBlock)
+	}
+	for block := range slices.Chunk(samples[:period], maxBlock) {
 		c.encodeBlock(&e, block, &alphabets[law-MuLaw])
 		if e.at >= len(data) {
 			return dst, false
@@ -68,10 +85,41 @@ func (c *Coder) Encode(dst, data []byte, header int, law Law) ([]byte, bool) {
 	return append(dst, coded...), true
 }
 
-var (
-	headerOdds = choice{4, 64, 64, 48, 24, 16, 12, 8, 16}
-	countOdds  = choice{8, 32, 176, 32, 8}
+// The forms that the samples of a record take.
+const (
+	plain    = iota
+	constant // digital silence
+	periodic // a generated tone, of which one period is coded
 )
+
+var (
+	headerOdds = newChoice(4, 64, 64, 48, 24, 16, 12, 8, 16)
+	countOdds  = newChoice(1, 4, 22, 4, 1)
+	formOdds   = newChoice(28, 3, 1)
+)
+
+// likelierLaw returns the other law if the samples are plainly in it, as when a gateway relays them
+// under the wrong payload type.
+func likelierLaw(samples []byte, stated Law) Law {
+	other := MuLaw + ALaw - stated
+	if 8*alphabets[other-MuLaw].roughness(samples) < 7*alphabets[stated-MuLaw].roughness(samples) {
+		return other
+	}
+	return stated
+}
+
+// periodOf returns the distance at which the samples repeat exactly, or their number if it finds none.
+func periodOf(samples []byte) int {
+	const probe = 16
+	if len(samples) <= probe {
+		return len(samples)
+	}
+	period := 1 + bytes.Index(samples[1:min(len(samples), maxBlock+probe)], samples[:probe])
+	if period == 0 || !bytes.HasPrefix(samples, samples[period:]) {
+		return len(samples)
+	}
+	return period
+}
 
 // Decode appends to dst the data that coded stands for, which may be at most limit bytes.
 // On an error it returns dst as it was.
@@ -89,7 +137,7 @@ func (c *Coder) Decode(dst, coded []byte, limit int) ([]byte, error) {
 	if d.failed() || header > len(coded) {
 		return dst, ErrMalformed
 	}
-	if header+count > limit {
+	if count > limit || header > limit-count {
 		return dst, ErrTooLong
 	}
 	out := slices.Grow(dst, header+count)[:len(dst)+header+count]
@@ -97,11 +145,52 @@ func (c *Coder) Decode(dst, coded []byte, limit int) ([]byte, error) {
 	for i := range header {
 		data[i] = byte(d.uniform(256))
 	}
-	for block := range slices.Chunk(data[header:], maxBlock) {
-		c.decodeBlock(&d, block, a)
-	}
+	c.decodeForm(&d, data[header:], a)
 	if d.failed() || d.unread() > 1 {
 		return dst, ErrMalformed
 	}
 	return out, nil
+}
+
+func (c *Coder) decodeForm(d *decoder, samples []byte, a *alphabet) {
+	period := len(samples)
+	form := d.choice(formOdds)
+	if form == periodic {
+		period = 1 + d.uniform(maxBlock)
+	}
+	switch {
+	case period > len(samples):
+		d.fail()
+		return
+	case form == constant:
+		period = 1
+		samples[0] = byte(d.uniform(256))
+	default:
+		for block := range slices.Chunk(samples[:period], maxBlock) {
+			c.decodeBlock(d, block, a)
+			if d.failed() {
+				return
+			}
+		}
+	}
+	for ; period < len(samples); period *= 2 {
+		copy(samples[period:], samples[:period])
+	}
+}
+
+func (c *Coder) encodeBlock(e *encoder, block []byte, a *alphabet) {
+	var m model
+	c.analyser.fit(&m, &c.predictor, block, a)
+	m.write(e, len(block), a)
+	c.predictor.start(&m, a)
+	encodeSamples(&c.predictor, e, block, c.analyser.misses[:len(block)], a, &paces[m.pace].curve)
+}
+
+func (c *Coder) decodeBlock(d *decoder, block []byte, a *alphabet) {
+	var m model
+	m.read(d, len(block), a)
+	c.predictor.setStages(&m, len(block))
+	c.predictor.setPitch(&m)
+	c.predictor.start(&m, a)
+	decodeSamples(&c.predictor, d, block, a, &paces[m.pace].curve)
 }

@@ -22,7 +22,7 @@ func refill(width uint64) uint {
 	return uint(bits.LeadingZeros64(width|1)-(64-windowBits)) & 56
 }
 
-// An encoder is the writing half of the range coder. It is copied to try a coding and take it back.
+// An encoder is the writing half of the range coder.
 type encoder struct {
 	low   uint64
 	width uint64
@@ -70,17 +70,33 @@ func (e *encoder) putUniform(value, count int) {
 	e.put(uint32(value)*share, uint32(value+1)*share)
 }
 
-// A choice lists the odds of each value of a field, out of 256.
-type choice []uint8
+// A choice lists where the part of each value of a field begins, and where the last one ends.
+type choice []uint32
 
-const choiceShift = totalBits - 8
+// newChoice shares total out in proportion to the weights.
+func newChoice(weights ...uint32) choice {
+	var all, sum uint64
+	for _, weight := range weights {
+		all += uint64(weight)
+	}
+	odds := choice{0}
+	for _, weight := range weights {
+		sum += uint64(weight)
+		odds = append(odds, uint32(sum*total/all))
+	}
+	return odds
+}
 
 func (e *encoder) putChoice(value int, odds choice) {
-	var from uint32
-	for _, share := range odds[:value] {
-		from += uint32(share)
+	e.put(odds[value], odds[value+1])
+}
+
+func (e *encoder) putFlag(set bool, odds choice) {
+	if set {
+		e.putChoice(1, odds)
+	} else {
+		e.putChoice(0, odds)
 	}
-	e.put(from<<choiceShift, (from+uint32(odds[value]))<<choiceShift)
 }
 
 // putNumber writes a number below 1<<maxNumberBits - 1, in fewer bits the smaller it is.
@@ -176,18 +192,14 @@ func (d *decoder) uniform(count int) int {
 }
 
 func (d *decoder) choice(odds choice) int {
-	point := d.peek() >> choiceShift
-	var from uint32
-	for value, share := range odds {
-		to := from + uint32(share)
-		if point < to {
-			d.take(from<<choiceShift, to<<choiceShift)
-			return value
-		}
-		from = to
+	point := d.peek()
+	// Counting sign bits is quicker than a search, whose last branch cannot be foreseen.
+	value := len(odds) - 1
+	for _, from := range odds {
+		value -= int((point - from) >> 31)
 	}
-	d.fail()
-	return 0
+	d.take(odds[value], odds[value+1])
+	return value
 }
 
 func (d *decoder) number() int {
