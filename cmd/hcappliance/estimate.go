@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/hcappliance/hcappliance/internal/offline/artefact"
 	"github.com/hcappliance/hcappliance/internal/offline/atomicfile"
 	"github.com/hcappliance/hcappliance/internal/offline/capture"
 	"github.com/hcappliance/hcappliance/internal/offline/convert"
@@ -28,6 +29,7 @@ type estimateFlags struct {
 	settings      *config.Settings
 	emulation     *config.Emulation
 	options       estimate.Options
+	keep          *artefact.Options
 	html          string
 	json, simplex bool
 }
@@ -39,7 +41,8 @@ func newEstimate() *cobra.Command {
 		Short: "Say what a pair of appliances would save on captured traffic",
 		Long: `Say what a pair of appliances would save on captured traffic. It runs both ends, and checks every frame.
 
-CAPTURE is pcap or pcapng, gzipped or not, or - for standard input. A two-way capture is split by direction.
+CAPTURE is pcap, pcapng or snoop, compressed or not, or - for standard input. A two-way capture is split by direction.
+What a mirror port or the capturing host added is removed first, and reported; the --keep flags leave it in.
 The link is perfect and simplex; --loss, --delay or --link makes it two-way, with hellos and feedback.`,
 		Example: `  hcappliance estimate site.pcap
   hcappliance estimate --link satellite --loss 1% --html site.html site.pcap
@@ -49,6 +52,7 @@ The link is perfect and simplex; --loss, --delay or --link makes it two-way, wit
 	}
 	flags := cmd.Flags()
 	f.settings, f.emulation = config.Bind(flags, config.Codec|config.Link), config.BindEmulation(flags)
+	f.keep = config.BindGuesses(flags)
 	flags.BoolVar(&f.simplex, "simplex", false, "send no hellos or feedback, even with --loss, --delay or --link")
 	flags.IntVar(&f.options.MTU, "mtu", 0, "MTU of the WAN (default 1500, and longer frames cross as they are)")
 	flags.BoolVar(&f.options.Compare, "compare", true, "try the other schemes and hold times too")
@@ -82,7 +86,7 @@ func (f *estimateFlags) run(cmd *cobra.Command, args []string) (err error) {
 		}
 		defer page.Abort()
 	}
-	report, err := estimateCapture(cmd, args[0], *o)
+	report, err := estimateCapture(cmd, args[0], *o, *f.keep)
 	if err != nil {
 		return err
 	}
@@ -115,7 +119,7 @@ func (f *estimateFlags) show(cmd *cobra.Command, report *estimate.Report, page *
 	return err
 }
 
-func estimateCapture(cmd *cobra.Command, path string, options estimate.Options) (*estimate.Report, error) {
+func estimateCapture(cmd *cobra.Command, path string, options estimate.Options, keep artefact.Options) (*estimate.Report, error) {
 	reader, err := capture.Open(path)
 	if err != nil {
 		return nil, err
@@ -126,18 +130,21 @@ func estimateCapture(cmd *cobra.Command, path string, options estimate.Options) 
 		return nil, err
 	}
 	defer showProgress(cmd.ErrOrStderr(), reader)()
+	filter := artefact.New(keep, func(record capture.Record) { estimator.Add(record.Data, record.Time) })
 	err = convert.EachFrame(cmd.Context(), reader, func(record capture.Record) error {
-		estimator.Add(record.Data, record.Time)
+		filter.Add(record)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
+	guesses, warnings := filter.Finish()
 	report, err := estimator.Report()
+	report.Guesses = guesses
 	if report.Capture = inert(path); path == "-" {
 		report.Capture = "standard input"
 	}
-	report.Warnings = slices.Insert(report.Warnings, 0, reader.Warnings()...)
+	report.Warnings = slices.Insert(report.Warnings, 0, append(warnings, reader.Omissions()...)...)
 	return report, err
 }
 

@@ -57,7 +57,7 @@ func TestEveryFormatIsEstimatedAndCompressed(t *testing.T) {
 func TestEstimateOfRealTrafficCountsEveryFrame(t *testing.T) {
 	for _, path := range testenv.Shared(t, "traffic/*.pcap*") {
 		for _, flag := range []string{"--simplex", "--link=satellite"} {
-			if r := estimated(t, "--compare=false", flag, path); float64(r.LANBytes) != bytesOnTheWire(t, path) || r.Mismatches+r.Lost > 0 {
+			if r := estimated(t, "--compare=false", "--keep-fcs", flag, path); float64(r.LANBytes) != bytesOnTheWire(t, path) || r.Mismatches+r.Lost > 0 {
 				t.Errorf("%s %s: %d LAN bytes, %+v", path, flag, r.LANBytes, r.Result)
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/hcappliance/hcappliance/internal/offline/wlan"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
@@ -16,25 +17,84 @@ var (
 	RemoteMAC = header.MAC{0x02, 0, 0, 0, 0, 0x02}
 )
 
-// NextEthernet is like Next, but returns only Ethernet frames. A record of
-// another link type has its header replaced with a made-up one, or failing that
-// is left out. If all were left out, an error takes the place of io.EOF.
+// NextEthernet is like Next, but returns only Ethernet frames. An IEEE 802.11
+// frame is bridged. A record of another link type has its header replaced with a
+// made-up one, or failing that is left out.
+// If all were left out, an error takes the place of io.EOF.
 func (r *Reader) NextEthernet() (Record, error) {
-	for {
-		record, err := r.Next()
-		if errors.Is(err, io.EOF) && r.tally.leftOut > 0 && r.tally.leftOut == r.tally.records {
-			err = fmt.Errorf("%s holds no Ethernet or IP packets, only %s: capture on an Ethernet, PPP or IP interface",
-				r.name, r.tally.leftOutNames())
+	record, found := r.nextBridged()
+	for !found {
+		var err error
+		record, err = r.Next()
+		if errors.Is(err, io.EOF) && r.tally.frames == 0 && r.tally.leftOut+r.tally.encrypted > 0 {
+			err = fmt.Errorf("%s holds %s", r.name, r.tally.whyNoFrames())
 		}
 		if err != nil {
 			return Record{}, err
 		}
-		if record.Link == Ethernet || r.makeEthernet(&record) {
-			r.tally.addFrame(&record)
-			return record, nil
-		}
-		r.tally.leaveOut(record.Link)
+		record, found = r.toEthernet(record)
 	}
+	r.tally.frames++
+	r.tally.marks.addContent(&record)
+	return record, nil
+}
+
+// toEthernet returns the first Ethernet frame of a record, or counts the record as left out.
+func (r *Reader) toEthernet(record Record) (_ Record, found bool) {
+	stored := record.Link
+	radio := cutRadioHeader(&record)
+	switch record.Link {
+	case Ethernet:
+		found = true
+	case IEEE80211:
+		r.bridged = record
+		if err := r.bridge.Load(record.Data, record.Length-len(record.Data), radio); errors.Is(err, wlan.ErrEncrypted) {
+			r.tally.encrypted++
+			return record, false
+		}
+		record, found = r.nextBridged()
+	default:
+		found = r.makeEthernet(&record)
+	}
+	if !found {
+		r.tally.leaveOut(stored)
+	}
+	return record, found
+}
+
+// cutRadioHeader leaves a record with the frame and the link type that follow its radio header, if it has one.
+func cutRadioHeader(record *Record) (radio wlan.Radio) {
+	frame := record.Data
+	if record.Link == PPI {
+		var link uint16
+		frame, link, radio = wlan.CutPPI(frame)
+		record.Link = LinkType(link).canonical()
+	}
+	switch record.Link {
+	case Radiotap:
+		frame, radio = wlan.CutRadiotap(frame)
+		record.Link = IEEE80211
+	case Prism, AVS:
+		frame = wlan.CutPrism(frame)
+		record.Link = IEEE80211
+	}
+	record.Length -= len(record.Data) - len(frame)
+	record.Data = frame
+	radio.HasFCS = radio.HasFCS || record.FCSLen == header.FCSLen
+	return radio
+}
+
+// nextBridged returns the next Ethernet frame of the last IEEE 802.11 frame, if it holds another.
+func (r *Reader) nextBridged() (Record, bool) {
+	frame, missing, found := r.bridge.Next(r.frame[:0])
+	if !found {
+		return Record{}, false
+	}
+	r.frame = frame
+	return Record{
+		Time: r.bridged.Time, Data: frame, Link: Ethernet, Length: len(frame) + missing,
+		Interface: r.bridged.Interface, Repeated: r.bridge.Repeated,
+	}, true
 }
 
 func (r *Reader) makeEthernet(record *Record) bool {
@@ -103,6 +163,10 @@ func unwrap(link LinkType, b []byte) content {
 		return unwrapCooked(uint16(b[10]), be.Uint16(b[8:]), be.Uint16(b), b[cookedV2Len:])
 	case link == PPP, link == PPPHDLC, link == CiscoHDLC:
 		return unwrapSerial(b)
+	case link == PPPoE && len(b) >= header.PPPoELen && b[1] == 0: // Other codes belong to discovery.
+		return content{etherType: header.EtherTypePPPoE, payload: b}
+	case link == NetfilterLog:
+		return unwrapNetfilterLog(b)
 	case link == PPPWithDirection && len(b) >= 1:
 		c := unwrapPPP(b[1:])
 		c.inbound = b[0] == 0
@@ -116,6 +180,26 @@ func unwrapIP(b []byte) content {
 		return content{}
 	}
 	return content{etherType: header.EtherTypeOf(b), payload: b}
+}
+
+// unwrapNetfilterLog finds the packet among attributes that are in the byte order of the capturing host.
+func unwrapNetfilterLog(b []byte) content {
+	const fixedLen, attributeHeaderLen, payload = 4, 4, 9
+	for at := fixedLen; at+attributeHeaderLen <= len(b); {
+		var order binary.ByteOrder = binary.LittleEndian
+		if b[at+2] == 0 { // Types are below 256.
+			order = be
+		}
+		length := int(order.Uint16(b[at:]))
+		if length < attributeHeaderLen {
+			break
+		}
+		if order.Uint16(b[at+2:]) == payload {
+			return unwrapIP(b[at+attributeHeaderLen : min(at+length, len(b))])
+		}
+		at += padded(length)
+	}
+	return content{}
 }
 
 // unwrapLoopback reads an address family in either byte order. Systems disagree on IPv6's number.

@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -36,7 +37,8 @@ const (
 
 	flagsDirection = 0x03
 	flagsInbound   = 0x01
-	flagsFCSLen    = 0x0f << 5
+	flagsFCSShift  = 5
+	flagsFCSLen    = 0x0f << flagsFCSShift
 
 	maxInterfaces = 1 << 16
 )
@@ -58,7 +60,7 @@ type ngInterface struct {
 	snapLen   uint32
 	perSecond uint64
 	offset    time.Duration
-	hasFCS    bool
+	fcsLen    int
 }
 
 func isPcapng(magic []byte) bool { return orderOf(magic, blockSection) != nil }
@@ -148,7 +150,7 @@ func (p *pcapng) addInterface(length int) error {
 		case code == optionResolution && len(value) == 1:
 			i.perSecond = ticksPerSecond(value[0])
 		case code == optionFCSLen && len(value) == 1:
-			i.hasFCS = value[0] != 0
+			i.fcsLen = fcsBytes(value[0])
 		case code == optionTimeOffset && len(value) == 8:
 			i.offset = time.Duration(p.order.Uint64(value)) * time.Second
 		}
@@ -159,6 +161,14 @@ func (p *pcapng) addInterface(length int) error {
 	p.fine = p.fine || 1e6%i.perSecond != 0
 	p.interfaces = append(p.interfaces, i)
 	return nil
+}
+
+// fcsBytes decodes the length of an interface's FCS, which some writers give in bits and others in bytes.
+func fcsBytes(length uint8) int {
+	if length < 8 {
+		return int(length)
+	}
+	return int(length / 8)
 }
 
 // ticksPerSecond decodes a power of ten, or of two if the top bit is set. It returns 0 on overflow.
@@ -217,7 +227,7 @@ func (p *pcapng) recordOn(id uint32) (Record, error) {
 		return Record{}, fmt.Errorf("a packet is from interface %d, which is not described", id)
 	}
 	i := &p.interfaces[id]
-	return Record{Time: p.last, Link: i.link, Interface: p.earlier + int(id), hasFCS: i.hasFCS}, nil
+	return Record{Time: p.last, Link: i.link, Interface: p.earlier + int(id), FCSLen: i.fcsLen}, nil
 }
 
 func (p *pcapng) packet(kind uint32, body []byte) (Record, error) {
@@ -241,7 +251,7 @@ func (p *pcapng) packet(kind uint32, body []byte) (Record, error) {
 		if code == optionFlags && len(value) == 4 {
 			flags := p.order.Uint32(value)
 			record.inbound = flags&flagsDirection == flagsInbound
-			record.hasFCS = record.hasFCS || flags&flagsFCSLen != 0
+			record.FCSLen = cmp.Or(int(flags&flagsFCSLen>>flagsFCSShift), record.FCSLen)
 		}
 	}
 	return record, nil

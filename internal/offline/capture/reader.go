@@ -2,8 +2,6 @@ package capture
 
 import (
 	"bufio"
-	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -13,6 +11,9 @@ import (
 	"time"
 
 	"golang.org/x/term"
+
+	"github.com/hcappliance/hcappliance/internal/offline/unpack"
+	"github.com/hcappliance/hcappliance/internal/offline/wlan"
 )
 
 const (
@@ -21,8 +22,12 @@ const (
 	// bufferLen holds a record with its header and options.
 	bufferLen = maxRecordLen + 1<<16
 
-	magicLen  = 4
-	gzipMagic = "\x1f\x8b"
+	// Past its first freeRecords, a compressed file may hold maxRecordsPerByte.
+	// The time of a real packet alone takes more room than that.
+	maxRecordsPerByte = 2
+	freeRecords       = 1 << 15
+
+	magicLen = 4
 )
 
 // Record is one packet of a capture.
@@ -33,8 +38,11 @@ type Record struct {
 	Length    int // on the wire; more than len(Data) if the snap length cut it
 	Interface int // numbered through the whole file
 
+	FCSLen int // of the frame check sequence that the file says the packet ends with
+	// Repeated says that an IEEE 802.11 sender marked the frame as its retry of an earlier one in the capture.
+	Repeated bool
+
 	inbound bool // the file says that the capturing host received it
-	hasFCS  bool // the file says that Data ends with a frame check sequence
 }
 
 // A format parses one kind of container. Its methods return io.EOF where a file
@@ -53,6 +61,10 @@ type Reader struct {
 	err    error  // what ended the reading
 	frame  []byte // the last made-up Ethernet frame
 	tally  tally
+	packed *unpack.Reader // nil unless the file is compressed
+
+	bridge  wlan.Bridge
+	bridged Record // the record that bridge was loaded from
 }
 
 // countedFile counts the bytes read, so that another goroutine can show progress.
@@ -98,14 +110,10 @@ func (r *Reader) start() error {
 // readFrom recognises the container by its content and reads its header.
 func (r *Reader) readFrom(file io.Reader) error {
 	in := input{bufio.NewReaderSize(file, bufferLen)}
-	if magic, _ := in.Peek(len(gzipMagic)); string(magic) == gzipMagic {
-		unzipped, err := gzip.NewReader(in.Reader)
-		if err != nil {
-			return r.explain(err)
-		}
-		in = input{bufio.NewReaderSize(unzipped, bufferLen)}
+	if r.packed = unpack.NewReader(in.Reader); r.packed != nil {
+		in = input{bufio.NewReaderSize(r.packed, bufferLen)}
 	}
-	magic, err := in.peek(magicLen)
+	magic, err := in.peek(len(snoopMagic))
 	switch {
 	case errors.Is(err, io.EOF):
 		return fmt.Errorf("%s is empty: record a capture with tcpdump -w FILE", r.name)
@@ -113,31 +121,37 @@ func (r *Reader) readFrom(file io.Reader) error {
 		r.format, err = newPcap(in)
 	case isPcapng(magic):
 		r.format, err = newPcapng(in)
+	case string(magic) == snoopMagic:
+		r.format, err = newSnoop(in)
+	case len(magic) == 0:
 	case err == nil || errors.Is(err, io.ErrUnexpectedEOF):
-		return r.notACapture(magic)
+		err = r.notACapture(in)
 	}
 	return r.explain(err)
 }
 
-func (r *Reader) notACapture(magic []byte) error {
-	for _, packed := range []struct{ magic, tool string }{
-		{"\x28\xb5\x2f\xfd", "zstd"}, {"\xfd7zX", "xz"}, {"BZh", "bzip2"}, {"\x04\x22\x4d\x18", "lz4"}, {"PK\x03\x04", "zip"},
-	} {
-		if bytes.HasPrefix(magic, []byte(packed.magic)) {
-			return fmt.Errorf("%s is packed with %s: unpack it first (only gzip is read directly)", r.name, packed.tool)
-		}
+func (r *Reader) notACapture(in input) error {
+	if r.packed != nil && unpack.NewReader(in.Reader) != nil {
+		return foreignError{"compressed twice", fmt.Sprintf("unpack it once with %s -d", r.packed.Program())}
 	}
-	return fmt.Errorf("%s is not a pcap or pcapng capture: record one with tcpdump -w FILE, or convert it with editcap -F pcap", r.name)
+	start, _ := in.Peek(signatureLen) // A shorter file is judged by what there is.
+	return identify(start, r.name)
 }
 
 // explain words an error of a format or of what lies beneath it.
 func (r *Reader) explain(err error) error {
 	var system *fs.PathError
+	var foreign foreignError
+	var limit unpack.LimitError
 	switch {
 	case err == nil:
 		return nil
 	case errors.As(err, &system):
 		return fmt.Errorf("cannot read %s: %w", r.name, system.Err)
+	case errors.As(err, &foreign):
+		return fmt.Errorf("%s is %w", r.name, foreign)
+	case errors.As(err, &limit):
+		return fmt.Errorf("%s is past a limit: %w; if you trust it, unpack it with %s -d", r.name, limit, r.packed.Program())
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return fmt.Errorf("%s ends inside its file header: copy or record it again", r.name)
 	case r.tally.records == 0:
@@ -153,6 +167,9 @@ func (r *Reader) Next() (Record, error) {
 		return Record{}, r.err
 	}
 	record, err := r.format.next()
+	if err == nil && r.packed != nil && r.tally.records >= max(freeRecords, maxRecordsPerByte*r.packed.Consumed()) {
+		err = unpack.LimitError(fmt.Sprintf("it expands to more than %d packets a byte", maxRecordsPerByte))
+	}
 	if err != nil {
 		r.tally.cutOff = errors.Is(err, io.ErrUnexpectedEOF)
 		if r.err = io.EOF; !r.tally.cutOff && !errors.Is(err, io.EOF) {

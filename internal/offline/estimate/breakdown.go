@@ -73,8 +73,7 @@ func (b *breakdown) observe(frame []byte, outcome link.Outcome) {
 	}
 	b.whys[outcome.Why].add(one)
 	b.layout.Parse(frame)
-	k, candidate := kindOf(frame, &b.layout)
-	c := class{k, uint8(min(b.layout.Tunnels, 1))}
+	c, candidate := classOf(frame, &b.layout)
 	if b.layout.IsIP {
 		f := b.flowOf(frame, outcome)
 		f.add(one)

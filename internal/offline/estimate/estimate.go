@@ -10,6 +10,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
+	"github.com/hcappliance/hcappliance/internal/offline/artefact"
 	"github.com/hcappliance/hcappliance/internal/offline/convert"
 	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
@@ -167,7 +168,7 @@ func (e *Estimator) Report() (*Report, error) {
 		Frames: asked.lan[0].Frames + asked.lan[1].Frames, Result: asked.result(),
 		LANBytes: asked.lanBytes(), Seconds: max(e.now-convert.Origin, 0).Seconds(),
 		Link:     Link{e.options.TwoWay, e.options.Impairments.Loss, milliseconds(e.options.Impairments.Delay)},
-		Timeline: asked.timeline.report(), Warnings: e.warnings(),
+		Timeline: asked.timeline.report(), Warnings: e.warnings(), Guesses: []artefact.Guess{},
 	}
 	for side, lan := range asked.lan {
 		r.Directions[side] = newShare(e.sides.name(side), link.Traffic{Frames: lan.Frames, LANBytes: lan.Bytes, WANBytes: asked.wan[side]})

@@ -1,6 +1,9 @@
 package estimate
 
-import "github.com/hcappliance/hcappliance/dataplane/link"
+import (
+	"github.com/hcappliance/hcappliance/dataplane/link"
+	"github.com/hcappliance/hcappliance/internal/offline/artefact"
+)
 
 // Report is an estimate. Every count of bytes takes a frame as max(length, 60) + 4.
 // docs/estimate.md describes its JSON.
@@ -23,6 +26,8 @@ type Report struct {
 	Holds        []Result `json:"hold_times"`
 	Timeline     Timeline `json:"timeline"`
 	Warnings     []string `json:"warnings"`
+	// Guesses says how the capture was changed before the estimate, for the caller to fill in.
+	Guesses []artefact.Guess `json:"guesses"`
 }
 
 // Result is how the whole capture fared with one scheme and one hold time.

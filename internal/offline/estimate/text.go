@@ -15,6 +15,12 @@ func (r *Report) WriteText(w io.Writer) error {
 	for _, f := range v.Facts {
 		fmt.Fprintf(&b, "  %-13s%s\n", f.Name, f.Value)
 	}
+	if len(r.Guesses) > 0 {
+		b.WriteString("\nGUESSES ABOUT THE CAPTURE\n")
+	}
+	for _, g := range r.Guesses {
+		fmt.Fprintf(&b, "  %s; %s turns this off\n", g.Text, g.Flag)
+	}
 	for _, t := range v.Tables {
 		t.writeText(&b)
 	}

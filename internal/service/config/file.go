@@ -40,6 +40,7 @@ func (e entry) apply(flags *pflag.FlagSet) error {
 func allKeys() *pflag.FlagSet {
 	flags := newValues(All).flags
 	BindEmulation(flags)
+	BindGuesses(flags)
 	return flags
 }
 

@@ -102,7 +102,7 @@ func (s *Settings) read() error {
 		case s.given[e.key] != nil:
 		case v.flags.Lookup(e.key) != nil:
 			err = e.apply(v.flags)
-		case slices.Contains(emulationKeys, e.key) && s.flags.Lookup(e.key) != nil && !s.flags.Changed(e.key):
+		case slices.Contains(slices.Concat(emulationKeys, guessKeys), e.key) && s.flags.Lookup(e.key) != nil && !s.flags.Changed(e.key):
 			err = e.apply(s.flags)
 		}
 		if err != nil {
