@@ -117,7 +117,7 @@ func (z *analyser) fitPitch(m *model, n int) {
 	for i := 0; i < lags; i += lanes {
 		correlate((*[lanes]float32)(sums[i:]), z.forward[:n-minLag-i], z.forward[minLag+i:])
 	}
-	// Positive floats compare as their bits do, and integers need no branch.
+	// Positive floats compare as their bits do. The lowest bits carry the index, so no branch is needed.
 	var peak int32
 	for i, sum := range sums[:lags-1] {
 		peak = max(peak, int32(math.Float32bits(sum))&^(lagCount-1)|int32(i))
