@@ -47,6 +47,9 @@ func newConversion(run conversion, saves bool, cmd *cobra.Command) *cobra.Comman
 	cmd.Flags().Var(&options.Framing, "framing", "link or standard")
 	cmd.Flags().IntVar(&options.MTU, "mtu", 0,
 		"MTU of the WAN (1500); in standard framing, `bytes` in an IEEE 802.15.4 frame (127) or a SCHC fragment (no limit)")
+	if !saves {
+		config.BindTrailer(cmd.Flags(), &options.Trailer)
+	}
 	cmd.Args = fileArgs(2, 2)
 	cmd.RunE = offline(func(cmd *cobra.Command, args []string) (err error) {
 		if options.Config, err = loadOffline(cmd, settings); err != nil {

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gopacket/gopacket/layers"
+
 	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/internal/lab/testenv"
 	"github.com/hcappliance/hcappliance/internal/offline/estimate"
@@ -121,5 +123,28 @@ func TestEstimateKeepsAFileNameAsText(t *testing.T) {
 	}
 	if strings.Contains(string(html), "<img") || !strings.Contains(string(html), "&lt;img src=x") {
 		t.Error("the name is not text on the page")
+	}
+}
+
+func TestOnlyEstimateGuessesAndOnlyUnlessToldNotTo(t *testing.T) {
+	var frames []testenv.Frame
+	for _, frame := range workloadFrames(t, workload.Voice, 3, 60) {
+		frames = append(frames, frame, frame)
+	}
+	in := testenv.WriteFrames(t, layers.LinkTypeEthernet, frames)
+	if r := estimated(t, "--compare=false", in); r.Frames != 60 || len(r.Guesses) != 1 || r.Guesses[0].Flag != "--keep-duplicates" {
+		t.Errorf("%d frames, %+v", r.Frames, r.Guesses)
+	}
+	file := filepath.Join(t.TempDir(), "settings.yaml")
+	if err := os.WriteFile(file, []byte("keep-duplicates: true\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for _, off := range []string{"--keep-duplicates", "--config=" + file} {
+		if r := estimated(t, "--compare=false", off, in); r.Frames != 120 || len(r.Guesses) != 0 {
+			t.Errorf("%s: %d frames, %+v", off, r.Frames, r.Guesses)
+		}
+	}
+	if back := thereAndBack(t, in); len(back) != 120 {
+		t.Errorf("%d frames came back from compress", len(back))
 	}
 }

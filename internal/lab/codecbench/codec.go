@@ -69,7 +69,7 @@ func (c *codec) converters() (compressors, decompressors []standard.Converter, e
 		if compressors[i], err = c.format.NewCompressor(c.options); err != nil {
 			return nil, nil, err
 		}
-		if decompressors[i], err = c.format.NewDecompressor(c.options, c.format.Compressed); err != nil {
+		if decompressors[i], err = c.format.NewDecompressor(c.options); err != nil {
 			return nil, nil, err
 		}
 	}

@@ -238,6 +238,8 @@ func TestReadingDoesNotAllocate(t *testing.T) {
 
 func FuzzReader(f *testing.F) {
 	f.Add(twoSections)
+	f.Add(snoopFile)
+	f.Add(encode(le, uint32(pcapModified), pcapOf(1)[4:], 1, 2, 1, 1, 0, 0, []byte("a")))
 	f.Add(zip(twoSections))
 	for _, tc := range linkCases {
 		f.Add(pcapOf(tc.link, append(unhex(tc.header), udpPacket...)))

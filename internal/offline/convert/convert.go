@@ -14,6 +14,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/offline/capture"
+	"github.com/hcappliance/hcappliance/internal/offline/wpan"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
@@ -46,6 +47,8 @@ type Options struct {
 	Framing Framing
 	// MTU, unless it is 0, is that of the WAN, the longest SCHC fragment, or the longest IEEE 802.15.4 frame.
 	MTU int
+	// Trailer, unless it is unknown, is what the IEEE 802.15.4 frames to decompress end with.
+	Trailer wpan.Trailer
 }
 
 // Summary is what a conversion did.

@@ -30,8 +30,8 @@ var formats = []Format{
 		"give the --cids that the sender had, small or large, and a capture that starts before its flows do (ROHCv2 is not read)"},
 	{link.IPHC, capture.PPP, capture.RawIP, []capture.LinkType{capture.PPPHDLC},
 		"give a capture that starts before its flows do"},
-	{link.LoWPAN, capture.IEEE802154NoFCS, capture.RawIP, []capture.LinkType{capture.IEEE802154},
-		"give the sender's contexts with --context N=PREFIX"},
+	{link.LoWPAN, capture.IEEE802154NoFCS, capture.RawIP, []capture.LinkType{capture.IEEE802154, capture.IEEE802154PHY, capture.IEEE802154TAP},
+		"give the sender's contexts with --context N=PREFIX, and say what ends a frame with --wpan-fcs"},
 	{link.SCHC, capture.SCHC, capture.RawIP, nil,
 		"give the --rules and --direction that the sender had"},
 }
@@ -68,11 +68,11 @@ func (f Format) NewCompressor(options Options) (standard.Converter, error) {
 	return standard.NewROHCCompressor(rohc.Config{LargeCIDs: !c.SmallCIDs, RTPPorts: c.RTPPorts, Seed: seed})
 }
 
-// NewDecompressor returns a Converter for frames of a link type that the format reads.
-func (f Format) NewDecompressor(options Options, reads capture.LinkType) (standard.Converter, error) {
+// NewDecompressor returns a Converter for frames of the Compressed link type.
+func (f Format) NewDecompressor(options Options) (standard.Converter, error) {
 	switch c := &options.Config; f.Scheme {
 	case link.LoWPAN:
-		return standard.NewLoWPANDecompressor(standard.LoWPANConfig{Config: lowpan.Config{Contexts: c.Contexts}, FCS: reads == capture.IEEE802154})
+		return standard.NewLoWPANDecompressor(standard.LoWPANConfig{Config: lowpan.Config{Contexts: c.Contexts}})
 	case link.SCHC:
 		if c.SCHCRules == nil {
 			return nil, errors.New("the capture holds SCHC, which needs the sender's rule file: give it with --rules")

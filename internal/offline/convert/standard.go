@@ -108,19 +108,28 @@ func planStandardDecompress(options Options, reads capture.LinkType, out *output
 	switch {
 	case reads == unknownLink:
 		format = FormatOf(scheme)
+	case reads == capture.Ethernet && scheme == link.LoWPAN: // Sniffers send frames in ZEP.
+		format = FormatOf(scheme)
 	case !found:
 		return plan{}, fmt.Errorf("the capture is %v, which holds no compressed packets: give one of Ethernet (rohc), "+
 			"PPP (iphc), IEEE 802.15.4 (lowpan) or link type 147 (schc)", reads)
 	case scheme != link.Auto && scheme != format.Scheme:
 		return plan{}, fmt.Errorf("the capture is %v, which is the framing of %s and not of %s: leave out --scheme", reads, format.Scheme, scheme)
 	}
-	converter, err := format.NewDecompressor(options, reads)
+	converter, err := format.NewDecompressor(options)
 	d := &standardDecompressor{
 		standardStage: standardStage{out: out, converter: converter, passes: format.Restored == capture.Ethernet},
 		linkEtherType: options.Config.EtherType,
 	}
-	return plan{d, format.Restored, format.cure}, err
+	if err != nil || format.Scheme != link.LoWPAN {
+		return plan{d, format.Restored, format.cure}, err
+	}
+	bare, err := newWPANStage(options, reads, d, out)
+	return plan{bare, format.Restored, format.cure}, err
 }
+
+// A fragmentHolder is a Converter that reassembles. Unfinished gives up the packets that lack a fragment, and counts them.
+type fragmentHolder interface{ Unfinished() int }
 
 func (d *standardDecompressor) take(record capture.Record) {
 	switch etherType := etherTypeOf(record.Data); {
@@ -137,7 +146,7 @@ func (d *standardDecompressor) take(record capture.Record) {
 }
 
 func (d *standardDecompressor) finish() error {
-	if reassembler, counts := d.converter.(interface{ Unfinished() int }); counts {
+	if reassembler, counts := d.converter.(fragmentHolder); counts {
 		if n := reassembler.Unfinished(); n > 0 {
 			d.out.Dropped["packets whose fragments did not all come"] += uint64(n)
 		}

@@ -284,11 +284,13 @@ func TestMemoryDoesNotGrowWithTheCapture(t *testing.T) {
 		source := header.IPv4(frame[header.EthernetLen:]).Addresses()
 		source[1], source[2], source[3] = byte(n>>16), byte(n>>8), byte(n)
 	})
-	e := feed(must(New(options)), 15_000, voice, strangers)
+	// Tables grow with use, so they are filled first.
+	options.Config.MaxFlows = 1 << 12
+	e := feed(must(New(options)), 70_000, voice, strangers)
 	before := liveHeap()
-	feed(e, 135_000, voice, strangers)
+	feed(e, 140_000, voice, strangers)
 	if grown := liveHeap() - before; grown > 1<<20 {
-		t.Errorf("ten times the capture took %d bytes more", grown)
+		t.Errorf("three times the capture took %d bytes more", grown)
 	}
 	if r := must(e.Report()); r.Mismatches > 0 {
 		t.Errorf("%+v", r.Result)

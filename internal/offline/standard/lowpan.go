@@ -17,8 +17,6 @@ type LoWPANConfig struct {
 	// FrameLen is the longest frame that is sent, counting the FCS that link type
 	// 230 leaves out. It is at least MinLoWPANFrameLen, and 127 by default.
 	FrameLen int
-	// FCS says that the frames to decompress end with one: link type 195, not 230.
-	FCS bool
 }
 
 // MinLoWPANFrameLen is the shortest frame that can hold a fragment.
@@ -27,11 +25,8 @@ const MinLoWPANFrameLen = header.IEEE802154UnicastLen + lowpan.MinRoom + header.
 // lowpanPAN is the PAN identifier of every frame sent.
 const lowpanPAN = 0xabcd
 
-// Reasons for which an IEEE 802.15.4 frame is not read, besides those of package lowpan.
-var (
-	ErrLoWPANBadFCS  = errors.New("IEEE 802.15.4 frame has a wrong FCS")
-	ErrLoWPANSecured = errors.New("IEEE 802.15.4 frame uses link-layer security")
-)
+// ErrLoWPANSecured is a reason for which an IEEE 802.15.4 frame is not read, besides those of package lowpan.
+var ErrLoWPANSecured = errors.New("IEEE 802.15.4 frame uses link-layer security")
 
 type lowpanCompressor struct {
 	fragmenter *lowpan.Fragmenter
@@ -103,7 +98,6 @@ func eui64(a lowpan.Address) uint64 {
 type lowpanDecompressor struct {
 	oneToOne
 	reassembler *lowpan.Reassembler
-	fcs         bool
 }
 
 // NewLoWPANDecompressor returns a Converter from IEEE 802.15.4 to raw IP. Beacons,
@@ -113,16 +107,10 @@ func NewLoWPANDecompressor(config LoWPANConfig) (Converter, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &lowpanDecompressor{reassembler: reassembler, fcs: config.FCS}, nil
+	return &lowpanDecompressor{reassembler: reassembler}, nil
 }
 
 func (d *lowpanDecompressor) Convert(dst, frame []byte, now time.Duration) ([]byte, error) {
-	if d.fcs {
-		var ok bool
-		if frame, ok = header.CutIEEE802154FCS(frame); !ok {
-			return dst, ErrLoWPANBadFCS
-		}
-	}
 	mac := header.IEEE802154(frame)
 	switch {
 	case !mac.Valid():

@@ -111,16 +111,6 @@ func TestLoWPANFramesReadAsInTshark(t *testing.T) {
 	}
 }
 
-func TestLoWPANChecksTheFCS(t *testing.T) {
-	_, d := lowpanPair(t, LoWPANConfig{FCS: true})
-	// This CRC's check value, that of "123456789", is 2189. Read as a frame, that is a reserved one.
-	for frame, want := range map[string]error{"123456789\x89\x21": lowpan.ErrMalformed, "123456789\x89\x20": ErrLoWPANBadFCS, "": ErrLoWPANBadFCS} {
-		if _, err := d.Convert(nil, []byte(frame), 0); !errors.Is(err, want) {
-			t.Errorf("%q: %v, want %v", frame, err, want)
-		}
-	}
-}
-
 func TestLoWPANFrameLen(t *testing.T) {
 	if _, err := NewLoWPANCompressor(LoWPANConfig{FrameLen: MinLoWPANFrameLen - 1}); err == nil {
 		t.Error("accepted a frame too short for a fragment")

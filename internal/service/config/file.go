@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/hcappliance/hcappliance/internal/offline/textfile"
+	"github.com/hcappliance/hcappliance/internal/offline/wpan"
 )
 
 // Limits of a configuration file.
@@ -41,6 +42,7 @@ func allKeys() *pflag.FlagSet {
 	flags := newValues(All).flags
 	BindEmulation(flags)
 	BindGuesses(flags)
+	BindTrailer(flags, new(wpan.Trailer))
 	return flags
 }
 

@@ -4,10 +4,20 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hcappliance/hcappliance/internal/offline/artefact"
+	"github.com/hcappliance/hcappliance/internal/offline/wpan"
 )
 
 // guessKeys turn off the guesses about a capture. Like emulationKeys, they get their values from the file in Settings.Load.
-var guessKeys = []string{artefact.FlagKeepDuplicates, artefact.FlagKeepMirrorHeaders, artefact.FlagKeepFCS, artefact.FlagKeepZeroLengths}
+var guessKeys = []string{
+	artefact.FlagKeepDuplicates, artefact.FlagKeepMirrorHeaders, artefact.FlagKeepFCS, artefact.FlagKeepZeroLengths, trailerKey,
+}
+
+const trailerKey = "wpan-fcs"
+
+// BindTrailer adds --wpan-fcs to a command.
+func BindTrailer(flags *pflag.FlagSet, trailer *wpan.Trailer) {
+	flags.Var(trailer, trailerKey, "what IEEE 802.15.4 frames end with: crc, crc32, cc24xx, blank or none")
+}
 
 // BindGuesses adds the --keep flags to a command.
 func BindGuesses(flags *pflag.FlagSet) *artefact.Options {
