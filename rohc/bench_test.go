@@ -6,10 +6,10 @@ import (
 	"github.com/hcappliance/hcappliance/rohc"
 )
 
-// BenchmarkGeneralPath times a flow that is never steady, since its IP-ID skips.
+// BenchmarkGeneralPath times a flow that is never steady, since it is in a tunnel.
 // The steady path is timed with its framing, in package standard.
 func BenchmarkGeneralPath(b *testing.B) {
-	l, f := newLink(b, rohc.Config{}), voice().with(func(f *flow) { f.layers[0].style = idSkips })
+	l, f := newLink(b, rohc.Config{}), voice().with(func(f *flow) { f.layers = append(f.layers, f.layers[0]) })
 	var packets, wires [1000][]byte
 	for i := range packets {
 		packets[i] = f.next()

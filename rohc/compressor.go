@@ -68,8 +68,8 @@ func (c *Compressor) Compress(dst, packet []byte, now time.Duration) ([]byte, er
 	if !c.sender.Bundled {
 		c.sender.Bundle++
 	}
-	if h := c.rfc3095.Steady(packet, now); h.Len > 0 {
-		return h.Append(dst, packet), nil
+	if out := c.rfc3095.Steady(dst, packet, now); out != nil {
+		return out, nil
 	}
 	return c.compress(dst, packet, now)
 }
@@ -80,13 +80,13 @@ func (c *Compressor) CompressLike(dst, packet []byte, cid int, now time.Duration
 	if !c.sender.Bundled {
 		c.sender.Bundle++
 	}
-	h := c.rfc3095.SteadyAt(packet, cid, now)
-	if h.Len == 0 {
-		if h = c.rfc3095.Steady(packet, now); h.Len == 0 {
-			return c.compress(dst, packet, now)
-		}
+	if out := c.rfc3095.SteadyAt(dst, packet, cid, now); out != nil {
+		return out, nil
 	}
-	return h.Append(dst, packet), nil
+	if out := c.rfc3095.Steady(dst, packet, now); out != nil {
+		return out, nil
+	}
+	return c.compress(dst, packet, now)
 }
 
 // CompressRTP is Compress for a packet that the caller knows to be RTP, as if its port were in Config.RTPPorts.

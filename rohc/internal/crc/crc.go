@@ -62,18 +62,3 @@ func Update8(register uint8, b []byte) uint8 { return table8.update(register, b)
 func Sum8(b []byte, field int) uint8 {
 	return Update8(table8[0][Update8(Init8, b[:field])], b[field+1:])
 }
-
-// Period3 is the period of the 3-bit polynomial. Two bits of a message that lie
-// a multiple of it apart have the same effect on the CRC, and so do two octets.
-const Period3 = 7
-
-// Term3 returns what some octets add, by exclusive or, to the 3-bit CRC of a
-// message in which they are zero. A field that starts n octets before the end of
-// the message goes into x little-endian, shifted left by -n modulo Period3 bits.
-// x must fit in 56 bits.
-func Term3(x uint64) uint8 {
-	x ^= x >> (4 * Period3)
-	x ^= x >> (2 * Period3)
-	x ^= x >> Period3
-	return table3[Period3-1][x&(1<<Period3-1)]
-}

@@ -35,14 +35,18 @@ func TestTablesEqualTheSerialAlgorithm(t *testing.T) {
 	}
 }
 
-func TestTerm3(t *testing.T) {
-	r := rand.New(rand.NewPCG(1, 1))
-	for n := 4; n <= 40; n++ {
-		message, field := make([]byte, 40), r.Uint32()
-		without := Update3(Init3, message)
-		binary.LittleEndian.PutUint32(message[len(message)-n:], field)
-		if got, want := without^Term3(uint64(field)<<((6*Period3-n)%Period3)), Update3(Init3, message); got != want {
-			t.Errorf("field %d octets before the end: got %d, want %d", n, got, want)
+func TestTermsEqualTheSerialAlgorithm(t *testing.T) {
+	b := make([]byte, 100)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(b)
+	// Each message is taken as a run of octets, a field of four, and another run.
+	for head := 8; head < 40; head++ {
+		for tail := 8; tail < 40; tail++ {
+			message, n := b[:head+4+tail], uint(4+tail)
+			term := Of(message[:head]).Before(n) ^ At(binary.LittleEndian.Uint32(message[head:]), n) ^ Of(message[head+4:])
+			got := [2]uint8{(term ^ At(Init3, uint(len(message)))).Sum3(), (term ^ At(Init7, uint(len(message)))).Sum7()}
+			if want := [2]uint8{serial(7, 0x06, message), serial(0x7f, 0x79, message)}; got != want {
+				t.Fatalf("%d and %d octets: got %x, want %x", head, tail, got, want)
+			}
 		}
 	}
 }

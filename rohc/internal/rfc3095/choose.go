@@ -1,6 +1,9 @@
 package rfc3095
 
-import "math"
+import (
+	"math"
+	"math/bits"
+)
 
 // A demand is what a header must carry to decode against some references.
 type demand struct {
@@ -17,7 +20,7 @@ type demand struct {
 
 // survey finds the demand of p on the newest n references of a context. Only
 // the newest repetitions of them are brought up to date.
-func (d *demand) survey(ctx *sendContext, p *packet, n, repetitions int, timing timing) {
+func (d *demand) survey(ctx *sendContext, p *state, n, repetitions int, timing *timing) {
 	*d = demand{stale: ctx.stale(min(n, repetitions)), sn: emptySpan, ts: emptySpan, scaled: emptySpan, tsInferred: true, timer: p.timeStride != 0}
 	if d.stale&(changeStatic|changeDynamic) != 0 {
 		return
@@ -31,7 +34,8 @@ func (d *demand) survey(ctx *sendContext, p *packet, n, repetitions int, timing 
 		delta := t.snDelta(p.sn, ref.sn)
 		d.sn.include(int64(delta))
 		for level, b := range p.idBehavior {
-			if b.hasOffset() {
+			// A decompressor that has missed a change of behavior cannot use the offset.
+			if b.hasOffset() && ref.stale.at(level)&changeIDBehavior == 0 {
 				d.id[level] = max(d.id[level], b.offset(p.id[level], p.sn)-b.offset(ref.id[level], ref.sn))
 			}
 		}
@@ -52,7 +56,7 @@ type timing struct {
 	jitter int64
 }
 
-func (d *demand) surveyTS(p *packet, ref uint32, delta int32, timing timing, slot int) {
+func (d *demand) surveyTS(p *state, ref uint32, delta int32, timing *timing, slot int) {
 	d.ts.include(int64(int32(p.ts - ref)))
 	strides := int64(delta)
 	if !onLine(p.ts, ref, p.stride, delta) {
@@ -71,7 +75,7 @@ func (d *demand) surveyTS(p *packet, ref uint32, delta int32, timing timing, slo
 }
 
 // allowForStale widens the demand where a reference would be read with other parameters.
-func (d *demand) allowForStale(p *packet) {
+func (d *demand) allowForStale(p *state) {
 	if d.stale&(offLineTS|unknownTS|changeStride|changeTimeStride) != 0 {
 		d.tsInferred = false
 	}
@@ -89,42 +93,47 @@ func (d *demand) allowForStale(p *packet) {
 	}
 }
 
-func (d *demand) snFits(k uint8, t *traits) bool { return d.sn.fits(k, t.snShift(k)) }
+// The widths follow from the values of p in snShift and tsShift.
 
-func (d *demand) scaledFits(k uint8) bool {
-	if k == 0 {
-		return d.tsInferred
+func (d *demand) snWidths(t *traits) widths {
+	if t.generatedSN {
+		return flag(d.sn.lo > 0, widthsFrom(bits.Len64(uint64(max(d.sn.hi-1, 0)))))
 	}
-	return d.scaled.fits(k, tsShift(k, d.timer))
+	return flag[widths](d.sn.lo >= -1 && d.sn.hi <= uo0Reach, 1<<4) | d.sn.widths(5)
 }
 
-func (d *demand) unscaledFits(k uint8) bool {
-	return k >= 32 || k > 0 && d.ts.fits(k, tsShift(k, false))
+// scaledWidths has 0 if the TS can be inferred.
+func (d *demand) scaledWidths() widths {
+	if d.timer {
+		return flag[widths](d.tsInferred, 1) | d.scaled.widths(1)
+	}
+	return flag[widths](d.tsInferred, 1) | d.scaled.widths(2)
 }
 
-func (d *demand) idFits(level int, k uint8) bool {
-	return level < 0 || uint32(d.id[level]) <= lowBits(k)
-}
+func (d *demand) unscaledWidths() widths { return d.ts.widths(2) | widthsFrom(32) }
 
-// outerFits reports whether k bits do for the outer IP-ID, where it is not the offsetLevel.
-func (d *demand) outerFits(level int, k uint8) bool { return level <= 0 || d.idFits(0, k) }
+func (d *demand) idWidths(level int) widths { return widthsFrom(bits.Len16(d.id[level])) }
 
 // linear reports whether a packet of type 0 has all but the SN that it needs.
 func (d *demand) linear() bool { return d.stale == 0 && d.tsInferred && d.id == [levels]uint16{} }
 
 // smallestForm returns the smallest form without Extension 3 that meets the
-// demand and has a CRC of at least crcBits, or nil.
-func (d *demand) smallestForm(p *packet, r *repertoire, crcBits uint8) *form {
+// demand and has none of the properties barred, or nil.
+func (d *demand) smallestForm(p *state, r *repertoire, barred capacity) *form {
 	if d.stale&extension3Fields != 0 {
 		return nil
 	}
-	t, level := p.traits(), p.offsetLevel()
-	for i := range r.forms {
-		f := &r.forms[i]
-		if f.bits[fieldCRC] >= crcBits && (!p.marker || f.bits[fieldM] != 0) &&
-			d.snFits(f.bits[fieldSN], t) && d.scaledFits(f.bits[fieldTS]) &&
-			d.idFits(level, f.bits[fieldID]) && d.outerFits(level, f.bits[fieldOuterID]) &&
-			(f.bits[fieldID] == 0 || level >= 0) && (f.bits[fieldOuterID] == 0 || level > 0 && p.idBehavior[0].hasOffset()) {
+	// Without an offset there is nothing for IP-ID bits to belong to.
+	level, id := p.offsetLevel(), widths(1)
+	if level >= 0 {
+		id = d.idWidths(level)
+	}
+	allowed := capacityOf(d.snWidths(p.traits()), d.scaledWidths(), id) | withoutMarker | withoutCRC7 |
+		flag(level <= 0 || d.id[0] == 0, withoutOuterID) |
+		flag(level > 0 && p.idBehavior[0].hasOffset() && d.idWidths(0).has(outerIDBits), withOuterID)
+	barred |= ^allowed
+	for _, f := range r.forms {
+		if f.capacity&barred == 0 {
 			return f
 		}
 	}
@@ -133,52 +142,53 @@ func (d *demand) smallestForm(p *packet, r *repertoire, crcBits uint8) *form {
 
 // smallestExtension3 returns the UOR-2 header with which Extension 3 meets the
 // demand in the fewest octets, or nil. It sets the widths in e.
-func (d *demand) smallestExtension3(p *packet, r *repertoire, e *extension3) (best *base) {
+func (d *demand) smallestExtension3(p *state, r *repertoire, e *extension3) (best *form) {
 	least := math.MaxInt
 	for _, b := range r.bases {
+		if !b.isType2 {
+			continue
+		}
 		var candidate extension3
-		if size, ok := d.extend(p, b.base, &candidate); ok && size < least {
-			best, least, *e = b.base, size, candidate
+		if size, ok := d.extend(p, b.alone, &candidate); ok && size < least {
+			best, least, *e = b.extended[3], size, candidate
 		}
 	}
 	return best
 }
 
-// extend sets the widths that e needs after b, and returns the octets that they take.
-func (d *demand) extend(p *packet, b *base, e *extension3) (size int, ok bool) {
-	if !b.isType2() {
-		return 0, false
-	}
-	t, level := p.traits(), p.offsetLevel()
-	if !d.snFits(b.bits[fieldSN], t) {
-		if e.bits[fieldSN].k, size = 8, 1; !d.snFits(b.bits[fieldSN]+8, t) {
+// extend sets the widths that e needs after f, and returns the octets that they take.
+func (d *demand) extend(p *state, f *form, e *extension3) (size int, ok bool) {
+	if sn := d.snWidths(p.traits()); !sn.has(f.bits[fieldSN]) {
+		if !sn.has(f.bits[fieldSN] + 8) {
 			return 0, false
 		}
+		e.bits[fieldSN].k, size = 8, 1
 	}
-	if !d.idFits(level, b.bits[fieldID]) {
+	level := p.offsetLevel()
+	if level >= 0 && !d.idWidths(level).has(f.bits[fieldID]) {
 		e.bits[fieldID].k, size = 16, size+2
 	}
-	if !d.outerFits(level, 0) {
+	if level > 0 && d.id[0] != 0 {
 		e.bits[fieldOuterID].k = 16
 	}
+	scaled, unscaled := d.scaledWidths(), d.unscaledWidths()
 	for octets, k := range [...]uint8{0, sdvlWidths[0], sdvlWidths[1], sdvlWidths[2], sdvlWidths[3]} {
-		if scaled := d.scaledFits(b.bits[fieldTS] + k); scaled || d.unscaledFits(b.bits[fieldTS]+k) {
-			e.bits[fieldTS].k, e.unscaled = k, !scaled
+		if (scaled | unscaled).has(f.bits[fieldTS] + k) {
+			e.bits[fieldTS].k, e.unscaled = k, !scaled.has(f.bits[fieldTS]+k)
 			return size + octets, true
 		}
 	}
 	return 0, false
 }
 
-// values returns what each field of a compressed header takes its bits from.
-func (p *packet) values(unscaled bool) (v [fields]uint32) {
-	v[fieldSN], v[fieldTS], v[fieldM] = p.sn, p.ts, flag[uint32](p.marker, 1)
-	if !unscaled && p.traits().rtp {
-		v[fieldTS] /= p.stride
+// setValues sets what the SN, the TS and the IP-IDs of a compressed header take their bits from.
+func (s *state) setValues(v *fieldValues, unscaled bool) {
+	v[fieldSN], v[fieldTS] = s.sn, s.ts
+	if !unscaled && s.traits().rtp {
+		v[fieldTS] /= s.stride
 	}
-	if level := p.offsetLevel(); level >= 0 {
-		v[fieldID] = uint32(p.idBehavior[level].offset(p.id[level], p.sn))
-		v[fieldOuterID] = uint32(p.idBehavior[0].offset(p.id[0], p.sn))
+	if level := s.offsetLevel(); level >= 0 {
+		v[fieldID] = uint32(s.idBehavior[level].offset(s.id[level], s.sn))
+		v[fieldOuterID] = uint32(s.idBehavior[0].offset(s.id[0], s.sn))
 	}
-	return v
 }

@@ -28,7 +28,7 @@ type sendContext struct {
 	observations uint8 // of the flow, up to 255
 	checkpoint   bool  // the next packet is an IR packet
 
-	_ [15]byte // makes it a whole number of cache lines
+	_ [7]byte // makes it a whole number of cache lines
 }
 
 // timerContext is what timer-based compression adds to a context.
@@ -148,15 +148,15 @@ func (c *Compressor) Compress(dst, b []byte, cid int, now time.Duration) []byte 
 		c.Start(cid, p.profile)
 	}
 	if ctx.shape != unsteady && len(b) > int(ctx.length) {
-		if h := ctx.steady(b, c.sender, now); h.Len > 0 {
-			return h.Append(dst, b)
+		if out := ctx.steady(dst, b, cid, c.sender, now); out != nil {
+			return out
 		}
 	}
 	ctx.disarm()
 	h := outgoing{cid: cid, original: b, mode: ctx.modeField()}
 	c.observe(ctx, &h, now)
 	c.plan(ctx, &h, now)
-	if h.base == nil {
+	if h.form == nil {
 		dst = c.appendIR(dst, &h)
 	} else {
 		dst = c.appendCompressed(dst, &h)
@@ -172,14 +172,10 @@ type outgoing struct {
 	demand
 	mode   modeField
 	timing timing
-	// gathered says that Compressor.crc holds the original header.
-	gathered bool
-	// base is nil for IR and IR-DYN. Then comes form's extension, or else ext3.
-	base *base
+	// form is nil for IR and IR-DYN.
 	form *form
 	ext3 extension3
 	cce  byte
-	crc  uint8
 	// undone is what the decompressor may lack even if the header arrives.
 	undone change
 }
@@ -191,7 +187,7 @@ func (c *Compressor) plan(ctx *sendContext, h *outgoing, now time.Duration) {
 	if ctx.bundle == s.Bundle {
 		n = 1
 	}
-	h.survey(ctx, p, n, repetitions, h.timing)
+	h.survey(ctx, &p.state, n, repetitions, &h.timing)
 	if h.stale |= flag(ctx.pending, changeMode); ctx.at(0).stale&changeStatic != 0 || ctx.observations > 1 && ctx.refreshDue(s, now) {
 		h.stale, ctx.irSN = h.stale|changeStatic, p.sn
 	}
@@ -202,18 +198,17 @@ func (c *Compressor) plan(ctx *sendContext, h *outgoing, now time.Duration) {
 	if h.stale&(changeStatic|changeDynamic) != 0 {
 		return
 	}
-	var crcBits uint8
+	barred := flag(p.marker, withoutMarker)
 	if ctx.cautious > 0 || ctx.mode == channel.Reliable && (h.cce > typeCCE || c.updateDue(ctx, h, now)) {
-		crcBits = 7
+		barred |= withoutCRC7
 	}
 	formats := p.repertoire(ctx.mode == channel.Reliable)
-	if h.form = h.smallestForm(p, formats, crcBits); h.form != nil {
-		h.base = h.form.base
+	if h.form = h.smallestForm(&p.state, formats, barred); h.form != nil {
 		return
 	}
 	// tshark takes Extension 3 before a UDP checksum for a malformed packet in this profile.
 	if c.sender.AllFormats || p.profile != channel.UDP || !p.checksummed || h.stale&changeMode != 0 {
-		h.base = h.smallestExtension3(p, formats, &h.ext3)
+		h.form = h.smallestExtension3(&p.state, formats, &h.ext3)
 	}
 }
 
@@ -241,7 +236,7 @@ func (c *Compressor) commit(ctx *sendContext, h *outgoing, now time.Duration) {
 	} else if !ctx.shared {
 		ctx.watch = watchLikely
 	}
-	if h.base != nil && !h.base.updates() {
+	if h.form != nil && !h.form.base.updates {
 		return
 	}
 	if ctx.cautious > 0 && ctx.bundle != s.Bundle {
@@ -256,7 +251,5 @@ func (c *Compressor) commit(ctx *sendContext, h *outgoing, now time.Duration) {
 	if h.timing.sentAt != nil {
 		h.timing.sentAt[ctx.slot(0)] = h.timing.now
 	}
-	if h.base == uo0 {
-		c.arm(ctx, h)
-	}
+	c.arm(ctx, h)
 }

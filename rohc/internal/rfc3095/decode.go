@@ -13,31 +13,30 @@ func (h *incoming) read(p *packet, in channel.Packet, reliable bool, known *list
 	if first >= typeCCE && p.traits().lite() {
 		h.cce, first = first, r.octet()
 	}
-	start := uint32(first)<<16 | uint32(r.peek(0))<<8 | uint32(r.peek(1))
-	if h.base = p.repertoire(reliable).recognize(start); h.base == nil || h.cce > typeCCE && !h.base.updates() {
+	word := uint64(first)<<56 | r.peekWord()>>8
+	f := p.repertoire(reliable).recognize(word)
+	if f == nil {
 		return 0, channel.ErrMalformed
 	}
-	r.take(h.base.size - 1)
-	var bits received
-	h.base.unpack(start, &bits)
-	switch kind := r.peek(0) >> 6; {
-	case bits[fieldX].value == 0:
-	case kind < 3:
-		e := h.base.extensions[kind]
-		e.unpack(uint32(r.peek(0))<<16|uint32(r.peek(1))<<8|uint32(r.peek(2)), &bits)
-		r.take(e.size)
-	default:
-		h.hasExtension3 = true
-		if h.extension3.read(&r, p, known); h.base.isType2() {
+	if h.base = f.base; h.cce > typeCCE && !h.base.updates {
+		return 0, channel.ErrMalformed
+	}
+	r.take(int(f.size) - 1)
+	if h.hasExtension3 = f.hasExtension3(); h.hasExtension3 {
+		if h.extension3.read(&r, p, known); h.base.isType2 {
 			// A new RND flag can change the format of the base header (RFC 4815 section 8.3).
-			h.base, bits = p.repertoire(reliable).recognize(start), received{}
-			h.base.unpack(start, &bits)
+			f = p.repertoire(reliable).recognize(word)
+			h.base = f.base
 		}
-		if !h.extend(&bits) {
+		var bits received
+		if f.unpack(word, &bits); !h.extend(&bits) {
 			return 0, channel.ErrMalformed
 		}
+		h.bits = bits
+	} else {
+		f.unpack(word, &h.bits)
 	}
-	h.bits, p.marker = bits, bits[fieldM].value != 0
+	p.marker = h.bits[fieldM].value != 0
 
 	withCoverage := h.cce != 0 || p.coverage.present
 	if p.readIrregular(&r, withCoverage); r.err != nil {
@@ -67,11 +66,6 @@ func (e *extension3) extend(bits *received) bool {
 	return !e.unscaled || bits[fieldTS].k != 0
 }
 
-func (h *incoming) decodeSN(t *traits, ref uint32) uint32 {
-	bits := h.bits[fieldSN]
-	return t.wrapSN(bits.decode(ref, t.snShift(bits.k)))
-}
-
 // resolve sets the counters of p for an SN, against a reference that arrived elapsed ago.
 // The TS is scaled as the context had it before this packet (RFC 4815 section 4.6).
 func (h *incoming) resolve(p *packet, sn uint32, ref *counters, context *control, elapsed time.Duration) {
@@ -91,8 +85,7 @@ func (h *incoming) resolve(p *packet, sn uint32, ref *counters, context *control
 			bits = h.bits[fieldID]
 		}
 		if b.hasOffset() {
-			offset := bits.decode(uint32(b.offset(ref.id[level], ref.sn)), 0)
-			p.id[level] = b.counter(uint16(sn + offset))
+			p.id[level] = b.decode(bits, sn, ref.id[level], ref.sn)
 		}
 	}
 	p.advanceLists()

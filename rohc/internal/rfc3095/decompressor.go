@@ -94,10 +94,10 @@ type incoming struct {
 // change in such packets and then relies on it.
 const maxTransients = 3
 
-func (h *incoming) updates() bool { return h.base == nil || h.base.updates() }
+func (h *incoming) updates() bool { return h.base == nil || h.base.updates }
 
 // updatesAll reports whether all that the header carries goes into the context (RFC 4815 section 6.2).
-func (h *incoming) updatesAll() bool { return h.base == nil || h.base.isType2() }
+func (h *incoming) updatesAll() bool { return h.base == nil || h.base.isType2 }
 
 // Decompress implements channel.Decompressor.
 func (d *Decompressor) Decompress(dst []byte, in channel.Packet, now time.Duration) (_ []byte, err error) {
@@ -127,6 +127,7 @@ func (d *Decompressor) Decompress(dst []byte, in channel.Packet, now time.Durati
 	if err != nil {
 		return dst, err
 	}
+	d.arm(ctx)
 	return append(dst, h.payload...), nil
 }
 
@@ -144,7 +145,7 @@ func (d *Decompressor) decompress(dst []byte, ctx *receiveContext, h *incoming, 
 		}
 	}
 	total, err := h.read(p, in, ctx.mode == channel.Reliable, d.known)
-	if ctx.stage == staticContext && (h.base == nil || h.base.bits[fieldCRC] != 7) {
+	if ctx.stage == staticContext && (h.base == nil || h.base.alone.bits[fieldCRC] != 7) {
 		d.nack(ctx, in.CID, now)
 		return dst, channel.ErrNoContext
 	}
@@ -166,9 +167,6 @@ func (d *Decompressor) decompress(dst []byte, ctx *receiveContext, h *incoming, 
 			return dst, channel.ErrNoContext
 		}
 		d.reportLoss(ctx, in.CID, now)
-	}
-	if h.base == uo0 {
-		d.arm(ctx, h, out[len(dst):])
 	}
 	return out, nil
 }

@@ -40,8 +40,11 @@ const (
 	watchLikely = 0xce
 )
 
+// advances reports whether a step of the SN suggests RTP.
+func advances(delta int32) bool { return delta > 0 && delta <= maxSNStep }
+
 func (d *detection) observeSN(delta int32) {
-	if delta > 0 && delta <= maxSNStep {
+	if advances(delta) {
 		d.confirmed, d.erratic = true, 0
 	} else {
 		d.erratic = min(d.erratic+1, maxErratic)

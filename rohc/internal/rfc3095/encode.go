@@ -29,36 +29,31 @@ func (c *Compressor) appendIR(dst []byte, h *outgoing) []byte {
 
 // appendCompressed appends a header of type 0, 1 or 2 in the general format of section 5.7.
 func (c *Compressor) appendCompressed(dst []byte, h *outgoing) []byte {
-	p, values, left := &c.packet, c.packet.values(h.ext3.unscaled), h.base.bits
-	if h.form != nil {
-		left = h.form.bits
+	p, f := &c.packet, h.form
+	var values fieldValues
+	p.setValues(&values, h.ext3.unscaled)
+	if f.hasExtension3() {
+		for field := range h.ext3.bits {
+			h.ext3.bits[field].value = values[field]
+			values[field] >>= h.ext3.bits[field].k
+		}
 	}
-	for f := range h.ext3.bits {
-		h.ext3.bits[f].value = values[f]
-		left[f] += h.ext3.bits[f].k
+	values[fieldM] = flag[uint32](p.marker, 1)
+	if f.base.updates {
+		values[fieldCRC] = uint32(c.crc.sum(p, h.original, f.bits[fieldCRC]))
 	}
-	if h.base.updates() {
-		c.gather(h)
-		h.crc = c.crc.sum(h.base.bits[fieldCRC])
-	}
-	values[fieldCRC], values[fieldX] = uint32(h.crc), flag[uint32](h.form == nil || h.form.extension != nil, 1)
-
-	word, rest := h.base.pack(&values, &left), h.base.size
-	if first := h.cce; first != 0 {
-		dst = c.sender.CIDs.Append(dst, h.cid, first)
+	word := f.pack(&values)
+	if h.cce != 0 {
+		dst = appendHigh(c.sender.CIDs.Append(dst, h.cid, h.cce), word, f.size)
 	} else {
-		rest--
-		dst = c.sender.CIDs.Append(dst, h.cid, byte(word>>(8*rest)))
+		dst = appendHigh(c.sender.CIDs.Append(dst, h.cid, byte(word>>56)), word<<8, f.size-1)
 	}
-	dst = appendOctets(dst, word, rest)
 	if p.listed {
 		p.omitUnchangedLists(h.stale)
 	}
-	if h.form == nil {
+	if f.hasExtension3() {
 		h.ext3.mode = h.mode
 		dst = h.ext3.append(dst, p, h.stale, c.sender.Jitter > 0)
-	} else if e := h.form.extension; e != nil {
-		dst = appendOctets(dst, e.pack(&values, &left), e.size)
 	}
 	dst = p.appendIrregular(dst, h.cce != 0 || p.coverage.present)
 

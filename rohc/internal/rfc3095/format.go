@@ -16,14 +16,15 @@ const (
 	fieldID      // of the offsetLevel
 	fieldOuterID // of level 0
 	fieldM
-	fieldX
 	fieldCRC
+	// The fields from here on have values that are fixed for a form.
+	fieldX
 	fieldTag // bits that tell the formats apart
 	fields
 )
 
 // received is the bits of each field that a header has.
-type received [fields]lsb
+type received [fieldX]lsb
 
 // A part is some bits of a field. Only a tag has a value of its own.
 type part struct {
@@ -32,21 +33,7 @@ type part struct {
 }
 
 // A layout is a sequence of parts, three octets at most.
-type layout struct {
-	parts []part
-	bits  [fields]uint8
-	size  int
-}
-
-func newLayout(parts ...part) *layout {
-	l := &layout{parts: parts}
-	for _, p := range parts {
-		l.bits[p.field] += p.k
-		l.size += int(p.k)
-	}
-	l.size /= 8
-	return l
-}
+type layout []part
 
 func tag(value, k uint8) part { return part{fieldTag, k, value} }
 func sn(k uint8) part         { return part{field: fieldSN, k: k} }
@@ -63,17 +50,38 @@ var (
 	t0, t1   = tag(0, 1), tag(1, 1)
 )
 
-// A base is a base header, and the Extensions 0 to 2 that can follow it.
+// A base is a base header.
 type base struct {
-	*layout
-	extensions *[3]*layout
+	// forms has the header alone, and with each extension that can follow it.
+	alone    *form
+	extended [4]*form
+	// x is the X bit in a form's word, or 0 if no extension can follow.
+	x       uint64
+	isType2 bool
+	// updates says that the header changes the context (RFC 4815 section 6.1).
+	updates bool
 }
 
-func rtpExtensions(plusT, minusT func(uint8) part) *[3]*layout {
-	return &[3]*layout{
-		newLayout(tag(0, 2), sn(3), plusT(3)),
-		newLayout(tag(1, 2), sn(3), plusT(3), minusT(8)),
-		newLayout(tag(2, 2), sn(3), plusT(11), minusT(8)),
+func newBase(extensions *[3]layout, parts ...part) *base {
+	b := &base{isType2: parts[0] == type2}
+	b.alone = newForm(b, parts, 0)
+	b.updates = b.alone.bits[fieldCRC] != 0
+	if extensions == nil {
+		return b
+	}
+	for i, extension := range extensions {
+		b.extended[i] = newForm(b, slices.Concat(parts, extension), 1)
+	}
+	b.extended[3] = newForm(b, parts, 1)
+	b.x = b.extended[3].tags ^ b.alone.tags
+	return b
+}
+
+func rtpExtensions(plusT, minusT func(uint8) part) *[3]layout {
+	return &[3]layout{
+		{tag(0, 2), sn(3), plusT(3)},
+		{tag(1, 2), sn(3), plusT(3), minusT(8)},
+		{tag(2, 2), sn(3), plusT(11), minusT(8)},
 	}
 }
 
@@ -81,83 +89,60 @@ var (
 	withoutT      = rtpExtensions(ts, ts)
 	withT0        = rtpExtensions(id, ts)
 	withT1        = rtpExtensions(ts, id)
-	udpExtensions = &[3]*layout{
-		newLayout(tag(0, 2), sn(3), id(3)),
-		newLayout(tag(1, 2), sn(3), id(11)),
-		newLayout(tag(2, 2), sn(3), part{field: fieldOuterID, k: 11}, id(8)),
+	udpExtensions = &[3]layout{
+		{tag(0, 2), sn(3), id(3)},
+		{tag(1, 2), sn(3), id(11)},
+		{tag(2, 2), sn(3), part{field: fieldOuterID, k: outerIDBits}, id(8)},
 	}
 
-	r0    = &base{newLayout(tag(0b00, 2), sn(6)), nil}
-	r0CRC = &base{newLayout(tag(0b01, 2), sn(7), crc7), nil}
-	uo0   = &base{newLayout(tag(0, 1), sn(4), crc3), nil}
+	r0    = newBase(nil, tag(0b00, 2), sn(6))
+	r0CRC = newBase(nil, tag(0b01, 2), sn(7), crc7)
+	uo0   = newBase(nil, tag(0, 1), sn(4), crc3)
 
-	r1   = &base{newLayout(type1, sn(6), marker, extended, ts(6)), withoutT}
-	r1ID = &base{newLayout(type1, sn(6), marker, extended, t0, id(5)), withT0}
-	r1TS = &base{newLayout(type1, sn(6), marker, extended, t1, ts(5)), withT1}
+	r1   = newBase(withoutT, type1, sn(6), marker, extended, ts(6))
+	r1ID = newBase(withT0, type1, sn(6), marker, extended, t0, id(5))
+	r1TS = newBase(withT1, type1, sn(6), marker, extended, t1, ts(5))
 
-	uo1   = &base{newLayout(type1, ts(6), marker, sn(4), crc3), nil}
-	uo1ID = &base{newLayout(type1, t0, id(5), extended, sn(4), crc3), withT0}
-	uo1TS = &base{newLayout(type1, t1, ts(5), marker, sn(4), crc3), nil}
+	uo1   = newBase(nil, type1, ts(6), marker, sn(4), crc3)
+	uo1ID = newBase(withT0, type1, t0, id(5), extended, sn(4), crc3)
+	uo1TS = newBase(nil, type1, t1, ts(5), marker, sn(4), crc3)
 
-	uor2   = &base{newLayout(type2, ts(6), marker, sn(6), extended, crc7), withoutT}
-	uor2ID = &base{newLayout(type2, id(5), t0, marker, sn(6), extended, crc7), withT0}
-	uor2TS = &base{newLayout(type2, ts(5), t1, marker, sn(6), extended, crc7), withT1}
+	uor2   = newBase(withoutT, type2, ts(6), marker, sn(6), extended, crc7)
+	uor2ID = newBase(withT0, type2, id(5), t0, marker, sn(6), extended, crc7)
+	uor2TS = newBase(withT1, type2, ts(5), t1, marker, sn(6), extended, crc7)
 
-	udpR1   = &base{newLayout(type1, sn(6), extended, id(7)), udpExtensions}
-	udpUO1  = &base{newLayout(type1, id(6), sn(5), crc3), nil}
-	udpUOR2 = &base{newLayout(type2, sn(5), extended, crc7), udpExtensions}
+	udpR1   = newBase(udpExtensions, type1, sn(6), extended, id(7))
+	udpUO1  = newBase(nil, type1, id(6), sn(5), crc3)
+	udpUOR2 = newBase(udpExtensions, type2, sn(5), extended, crc7)
 )
-
-// updates reports whether the header changes the context (RFC 4815 section 6.1).
-func (b *base) updates() bool { return b.bits[fieldCRC] != 0 }
-func (b *base) isType2() bool { return b.parts[0] == type2 }
 
 // A repertoire is the base headers that a context can use.
 type repertoire struct {
-	bases []base24
+	bases []*base
 	// forms is each base header with each of Extensions 0 to 2 or none, the smallest first.
-	forms []form
+	forms []*form
+	// byTags finds a base header by tagIndex.
+	byTags [64]*base
 }
 
-// base24 recognises a base header by the tags in its first three octets.
-type base24 struct {
-	*base
-	mask, tags uint32
-}
-
-// A form is a base header and its extension, which may be nil.
-type form struct {
-	base      *base
-	extension *layout
-	bits      [fields]uint8
-	size      int
-}
+// tagIndex returns the first three bits of the first two octets of a word, which hold all the tags of a base header.
+func tagIndex(word uint64) uint64 { return word>>58&0x38 | word>>53&0x07 }
 
 // newRepertoire takes the base headers in the order to prefer them at equal size.
 func newRepertoire(bases ...*base) *repertoire {
-	r := new(repertoire)
+	r := &repertoire{bases: bases}
 	for _, b := range bases {
-		recognized, left := base24{base: b}, uint8(24)
-		for _, p := range b.parts {
-			if left -= p.k; p.field == fieldTag {
-				recognized.mask |= lowBits(p.k) << left
-				recognized.tags |= uint32(p.value) << left
+		for i := range r.byTags {
+			if uint64(i)&tagIndex(b.alone.tagMask) == tagIndex(b.alone.tags) {
+				r.byTags[i] = b
 			}
 		}
-		r.bases = append(r.bases, recognized)
-		r.forms = append(r.forms, form{b, nil, b.bits, b.size})
-		if b.extensions == nil {
-			continue
-		}
-		for _, e := range b.extensions {
-			f := form{b, e, b.bits, b.size + e.size}
-			for i, k := range e.bits {
-				f.bits[i] += k
-			}
-			r.forms = append(r.forms, f)
+		r.forms = append(r.forms, b.alone)
+		if b.x != 0 {
+			r.forms = append(r.forms, b.extended[:3]...)
 		}
 	}
-	slices.SortStableFunc(r.forms, func(a, b form) int { return cmp.Compare(a.size, b.size) })
+	slices.SortStableFunc(r.forms, func(a, b *form) int { return cmp.Compare(a.size, b.size) })
 	return r
 }
 
@@ -184,43 +169,14 @@ func (s *state) repertoire(reliable bool) *repertoire {
 	return rtpFormats[i]
 }
 
-// recognize returns the base header that starts with three octets, or nil.
-func (r *repertoire) recognize(start uint32) *base {
-	for _, b := range r.bases {
-		if start&b.mask == b.tags {
-			return b.base
-		}
+// recognize returns the form that starts a word, or nil.
+func (r *repertoire) recognize(word uint64) *form {
+	b := r.byTags[tagIndex(word)]
+	switch {
+	case b == nil:
+		return nil
+	case word&b.x == 0:
+		return b.alone
 	}
-	return nil
-}
-
-// unpack adds the parts of a header that starts with three octets.
-func (l *layout) unpack(start uint32, into *received) {
-	left := uint8(24)
-	for _, p := range l.parts {
-		left -= p.k
-		into[p.field].extend(start>>(left&31)&lowBits(p.k), p.k)
-	}
-}
-
-// pack returns a header in the low octets of a word. It takes the most
-// significant of the bits that are left of each field (section 4.5.7).
-func (l *layout) pack(values *[fields]uint32, left *[fields]uint8) (word uint32) {
-	for _, p := range l.parts {
-		bits := uint32(p.value)
-		if p.field != fieldTag {
-			left[p.field] -= p.k
-			bits = values[p.field] >> left[p.field] & lowBits(p.k)
-		}
-		word = word<<(p.k&31) | bits
-	}
-	return word
-}
-
-// appendOctets appends the low n octets of word.
-func appendOctets(dst []byte, word uint32, n int) []byte {
-	for ; n > 0; n-- {
-		dst = append(dst, byte(word>>(8*(n-1))))
-	}
-	return dst
+	return b.extended[word<<(8*b.alone.size&63)>>62]
 }

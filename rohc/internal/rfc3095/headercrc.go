@@ -64,10 +64,77 @@ func gatherExtensions(static, dynamic, b []byte, l *list) (_, _, rest []byte) {
 	return static, dynamic, b
 }
 
-// sum returns the CRC of the gathered header that has k bits.
-func (c *crcInput) sum(k uint8) uint8 {
+// sum returns the CRC with k bits of the headers that start b, and that p describes.
+func (c *crcInput) sum(p *packet, b []byte, k uint8) uint8 {
+	if p.plain() {
+		static, length := p.staticTerm()
+		dynamic := uint(p.length) - length
+		if k == 3 {
+			return ((static ^ crc.At(crc.Init3, length)).Before(dynamic) ^ p.dynamicTerm(b)).Sum3()
+		}
+		return ((static ^ crc.At(crc.Init7, length)).Before(dynamic) ^ p.dynamicTerm(b)).Sum7()
+	}
+	c.gather(p, b)
 	if k == 3 {
 		return crc.Update3(crc.Update3(crc.Init3, c.static), c.dynamic)
 	}
 	return crc.Update7(crc.Update7(crc.Init7, c.static), c.dynamic)
 }
+
+// staticRegister returns the 3-bit register after the CRC-STATIC octets.
+func (c *crcInput) staticRegister(p *packet, b []byte) uint8 {
+	if p.plain() {
+		static, length := p.staticTerm()
+		return (static ^ crc.At(crc.Init3, length)).Sum3()
+	}
+	c.gather(p, b)
+	return crc.Update3(crc.Init3, c.static)
+}
+
+// plain reports whether a packet has one IP header, no lists, and a UDP, UDP-Lite or
+// ESP header. Its fields then lie in fixed places, and need not be gathered.
+func (p *packet) plain() bool { return p.ips == 1 && !p.listed && p.length > p.ipLen }
+
+// staticTerm returns the term of the CRC-STATIC octets of a plain chain, as a message by themselves, and their number.
+func (c *chain) staticTerm() (t crc.Term, length uint) {
+	o := &c.octets
+	if c.ipLen == header.IPv4Len {
+		const run = header.IPv4Len + transportStaticLen - header.IPv4Source
+		length = 2 + 4 + run
+		t = crc.At(uint32(le.Uint16(o[:])), 2+4+run) ^ crc.At(le.Uint32(o[header.IPv4Flags:]), 4+run) ^
+			crc.At(le.Uint32(o[header.IPv4Source:]), run) ^ crc.At(le.Uint32(o[header.IPv4Destination:]), run-4) ^
+			crc.At(le.Uint32(o[header.IPv4Len:]), transportStaticLen)
+	} else {
+		const run = header.IPv6Len + transportStaticLen - header.IPv6NextHeader
+		length = 4 + run
+		t = crc.At(le.Uint32(o[:]), 4+run) ^ crc.Of(o[header.IPv6NextHeader:][:run])
+	}
+	if !c.traits().rtp {
+		return t, length
+	}
+	rtp := c.rtp()
+	return t.Before(1+4) ^ crc.At(uint32(rtp[0]), 1+4) ^ crc.At(le.Uint32(rtp[header.RTPSSRC:]), 4), length + 1 + 4
+}
+
+// dynamicTerm returns the term of the CRC-DYNAMIC octets of the plain headers that start b.
+func (c *chain) dynamicTerm(b []byte) crc.Term {
+	transport := b[c.ipLen:]
+	t := transportTerm(le.Uint32(transport[transportStaticLen:]))
+	if c.traits().rtp {
+		t ^= rtpTerm(le.Uint64(transport[header.UDPLen:]))
+	}
+	if c.ipLen == header.IPv4Len {
+		return t ^ ipv4Term(le.Uint32(b[header.IPv4TotalLen:]), le.Uint16(b[header.IPv4Checksum:]))
+	}
+	return t ^ ipv6Term(le.Uint16(b[header.IPv6PayloadLen:]))
+}
+
+// These take CRC-DYNAMIC fields loaded little-endian. RTP has seven such
+// octets, the length of a term, so the rest lie the same with it or without.
+
+func ipv4Term(lengthAndID uint32, checksum uint16) crc.Term {
+	return crc.At(lengthAndID, 4+2+4) ^ crc.At(uint32(checksum), 2+4)
+}
+func ipv6Term(length uint16) crc.Term          { return crc.At(uint32(length), 2+4) }
+func transportTerm(secondWord uint32) crc.Term { return crc.At(secondWord, 4) }
+func rtpTerm(firstWord uint64) crc.Term        { return crc.Term(firstWord >> 8) }

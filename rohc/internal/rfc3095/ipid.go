@@ -43,6 +43,11 @@ func (b idBehavior) infer(ref uint16, delta int32) uint16 {
 	return b.counter(b.counter(ref) + uint16(delta))
 }
 
+// decode returns the IP-ID of the packet with an SN, from bits of its offset.
+func (b idBehavior) decode(bits lsb, sn uint32, refID uint16, refSN uint32) uint16 {
+	return b.counter(uint16(sn + bits.decode(uint32(b.offset(refID, refSN)), 0)))
+}
+
 // maxIDJump is the largest change of offset for which sending its bits in a
 // window of packets tends to beat sending the IP-ID whole.
 const maxIDJump = 64
@@ -61,6 +66,14 @@ func classifyID(id, last uint16, delta int32, sid bool) idBehavior {
 		return idSwapped
 	}
 	return idRandom
+}
+
+// observe is classifyID for an IP-ID that has behavior b. One that is constant stays so even if the SN stands still.
+func (b idBehavior) observe(id, last uint16, delta int32, sid bool) idBehavior {
+	if b == idConstant && id == last {
+		return b
+	}
+	return classifyID(id, last, delta, sid)
 }
 
 // idLearner changes the behavior of an IP-ID once a few steps in a row call for it.

@@ -65,6 +65,11 @@ func (m *modeReceiver) initiate(wanted channel.Mode) bool {
 	return true
 }
 
+// content reports whether a context whose last transition is done needs no other.
+func (m *modeReceiver) content(wanted channel.Mode) bool {
+	return (wanted == m.requested || m.declined[wanted]) && m.agreed()
+}
+
 func (m *modeReceiver) agreed() bool {
 	return m.mode == m.requested || m.mode == channel.Unidirectional && m.requested == channel.Optimistic
 }

@@ -73,7 +73,7 @@ func (c *Compressor) updateDue(ctx *sendContext, h *outgoing, now time.Duration)
 	// R-0 reaches 62 packets past the oldest reference. This leaves most of them for the round trip.
 	const packets = 24
 	var newest demand
-	newest.survey(ctx, &c.packet, 1, 1, h.timing)
+	newest.survey(ctx, &c.packet.state, 1, 1, &h.timing)
 	return !newest.linear() || newest.sn.hi >= packets ||
 		ctx.count > 1 && uint64(toMillis(now).since(ctx.updatedAt)) > uint64(c.sender.RoundTrip.Milliseconds())
 }

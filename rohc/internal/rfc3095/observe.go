@@ -1,10 +1,6 @@
 package rfc3095
 
-import (
-	"time"
-
-	"github.com/hcappliance/hcappliance/rohc/internal/crc"
-)
+import "time"
 
 // observe learns from the packet, completes its state, and marks what changed.
 func (c *Compressor) observe(ctx *sendContext, h *outgoing, now time.Duration) {
@@ -17,10 +13,7 @@ func (c *Compressor) observe(ctx *sendContext, h *outgoing, now time.Duration) {
 	if delta := t.snDelta(p.sn, ctx.sn); ctx.observations > 0 {
 		for level, current := range p.idBehavior {
 			if current != idNone {
-				seen := classifyID(p.id[level], ctx.id[level], delta, ctx.sendsSID)
-				if current == idConstant && p.id[level] == ctx.id[level] {
-					seen = current
-				}
+				seen := current.observe(p.id[level], ctx.id[level], delta, ctx.sendsSID)
 				p.idBehavior[level] = ctx.ids[level].learn(current, seen, ctx.observations == 1)
 			}
 		}
@@ -68,17 +61,9 @@ func (c *Compressor) observeTime(ctx *sendContext, h *outgoing, now millis) {
 // guardStaticCRC follows the note in section 5.9.2: if a change leaves the 3-bit
 // CRC as it was, only the 7-bit CRC can show that the decompressor missed it.
 func (c *Compressor) guardStaticCRC(ctx *sendContext, h *outgoing) {
-	c.gather(h)
-	register := crc.Update3(crc.Init3, c.crc.static)
+	register := c.crc.staticRegister(&c.packet, h.original)
 	if register == ctx.staticCRC && ctx.observations > 0 {
 		ctx.cautious = uint8(2 * c.sender.Repetitions)
 	}
 	ctx.staticCRC = register
-}
-
-func (c *Compressor) gather(h *outgoing) {
-	if !h.gathered {
-		c.crc.gather(&c.packet, h.original)
-		h.gathered = true
-	}
 }

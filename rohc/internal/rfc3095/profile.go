@@ -67,3 +67,7 @@ func (t *traits) snShift(k uint8) int64 {
 	}
 	return 1<<(k-5) - 1
 }
+
+func (t *traits) decodeSN(bits lsb, ref uint32) uint32 {
+	return t.wrapSN(bits.decode(ref, t.snShift(bits.k)))
+}

@@ -44,6 +44,16 @@ func (r *reader) peek(i int) byte {
 	return 0
 }
 
+// peekWord returns the next eight octets, or as many as there are and then zeros.
+func (r *reader) peekWord() uint64 {
+	if len(r.rest) >= 8 {
+		return be.Uint64(r.rest)
+	}
+	var word [8]byte
+	copy(word[:], r.rest)
+	return be.Uint64(word[:])
+}
+
 func (r *reader) octet() byte    { return r.take(1)[0] }
 func (r *reader) uint16() uint16 { return be.Uint16(r.take(2)) }
 func (r *reader) uint32() uint32 { return be.Uint32(r.take(4)) }
@@ -91,7 +101,7 @@ func appendSDVL(dst []byte, v uint32) []byte {
 }
 
 // flag returns bit if set, and otherwise 0.
-func flag[T ~uint8 | ~uint16 | ~uint32](set bool, bit T) T {
+func flag[T ~uint8 | ~uint16 | ~uint32 | ~uint64](set bool, bit T) T {
 	if set {
 		return bit
 	}

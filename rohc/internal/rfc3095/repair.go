@@ -23,14 +23,12 @@ func (d *Decompressor) verify(dst []byte, ctx *receiveContext, h *incoming, tota
 	attempt := func(sn uint32, ref *counters) []byte {
 		h.resolve(p, sn, ref, &ctx.control, elapsed)
 		out := p.assemble(dst, total)
-		if sum := h.bits[fieldCRC]; sum.k != 0 {
-			if d.crc.gather(p, out[len(dst):]); uint32(d.crc.sum(sum.k)) != sum.value {
-				return nil
-			}
+		if sum := h.bits[fieldCRC]; sum.k != 0 && uint32(d.crc.sum(p, out[len(dst):], sum.k)) != sum.value {
+			return nil
 		}
 		return out
 	}
-	sn := h.decodeSN(t, ctx.sn)
+	sn := t.decodeSN(h.bits[fieldSN], ctx.sn)
 	if out := attempt(sn, &ctx.counters); out != nil {
 		return out, nil
 	}
@@ -62,7 +60,7 @@ func (d *Decompressor) verify(dst []byte, ctx *receiveContext, h *incoming, tota
 			ctx.previous = ctx.counters
 			ctx.loss = uint8(min(t.wrapSN(p.sn-ctx.sn-1), 255))
 		}
-	} else if other := h.decodeSN(t, ctx.previous.sn); other != sn {
+	} else if other := t.decodeSN(h.bits[fieldSN], ctx.previous.sn); other != sn {
 		out = attempt(other, &ctx.previous) // section 5.3.2.2.5
 	}
 	if out == nil {

@@ -18,8 +18,8 @@ func TestContextsAreSmallAndAligned(t *testing.T) {
 		state, _ := context.FieldByName("state")
 		chain, _ := state.Type.FieldByName("chain")
 		octets, _ := chain.Type.FieldByName("octets")
-		if at := state.Offset + chain.Offset + octets.Offset; at%cacheLine != 0 {
-			t.Errorf("the template of %v starts at %d, inside a cache line", context, at)
+		if at := state.Offset + chain.Offset + octets.Offset; at%cacheLine+ipv6DatagramLen > cacheLine {
+			t.Errorf("the template of %v starts at %d, too far into a cache line", context, at)
 		}
 	}
 }

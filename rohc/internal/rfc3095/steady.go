@@ -5,10 +5,12 @@ import (
 	"github.com/hcappliance/hcappliance/rohc/internal/crc"
 )
 
-// The steady path is a shortcut for the commonest packet: UO-0 for one IP header
-// and UDP or UDP-Lite, with or without RTP. The general path arms it after such
-// a packet, if more of them would teach the context nothing. It works on the
-// chain as a template, and gives up before it changes anything.
+// The steady path is a shortcut for a flow in which nothing but the counters moves:
+// one IP header and UDP or UDP-Lite, with or without RTP, in U-mode or O-mode. It has
+// every format but those with Extension 3, so an IP-ID may skip, packets may be
+// missing, and a talk spurt may start. The general path arms it once the decompressor
+// has all the rest. It works on the chain as a template, and gives up before it
+// changes anything.
 //
 // It loads each word of a packet once, little-endian, and takes fields out of it
 // by shifts: the compiler splits overlapping loads into single octets.
@@ -29,45 +31,34 @@ const (
 // template is what both ends work out once for a chain.
 type template struct {
 	shape shape
-	// crc is the 3-bit CRC of the header with its CRC-DYNAMIC octets all zero.
-	crc uint8
+	// crc3 and crc7 are the CRCs of the header with its CRC-DYNAMIC octets all zero.
+	crc3, crc7 uint8
 	// sum is the one's complement sum of the IPv4 header in the chain.
 	sum uint16
 }
 
-// newTemplate returns the template for the packet p, whose headers start b and have the given CRC.
-func newTemplate(p *packet, b []byte, sum uint8) (t template) {
-	traits := p.traits()
-	if p.ips != 1 || p.listed || !traits.datagram() {
-		return template{}
+// suitsTemplate reports whether the steady path can have a chain, if it has no lists.
+func (c *chain) suitsTemplate() bool { return c.ips == 1 && c.traits().datagram() }
+
+func (t *template) set(c *chain) {
+	t.shape = shapeIPv6
+	if c.ipLen == header.IPv4Len {
+		t.shape, t.sum = shapeIPv4, ^header.IPv4(c.octets[:]).ComputeChecksum()
 	}
-	udp := b[p.ipLen:]
-	dynamic := datagramTerm(le.Uint32(udp[header.UDPLength:]))
-	if traits.rtp {
-		dynamic ^= rtpTerm(le.Uint64(udp[header.UDPLen:]))
-	}
-	if h := p.ip(0); h.is4() {
-		t.shape, t.sum = shapeIPv4, ^h.v4().ComputeChecksum()
-		dynamic ^= ipv4Term(le.Uint32(b[header.IPv4TotalLen:]), le.Uint16(b[header.IPv4Checksum:]))
-	} else {
-		t.shape = shapeIPv6
-		dynamic ^= ipv6Term(le.Uint16(b[header.IPv6PayloadLen:]))
-	}
-	t.shape |= flag(traits.rtp, shapeRTP) | flag(traits.lite(), shapeLite)
-	t.crc = sum ^ crc.Term3(dynamic)
-	return t
+	t.shape |= flag(c.traits().rtp, shapeRTP) | flag(c.traits().lite(), shapeLite)
+	static, length := c.staticTerm()
+	static = static.Before(uint(c.length) - length)
+	t.crc3 = (static ^ crc.At(crc.Init3, uint(c.length))).Sum3()
+	t.crc7 = (static ^ crc.At(crc.Init7, uint(c.length))).Sum7()
 }
 
-// The terms place CRC-DYNAMIC fields, loaded little-endian, for crc.Term3. RTP
-// has seven such octets, a whole period, so the rest lie the same with it or without.
-func ipv4Term(lengthAndID uint32, checksum uint16) uint64 {
-	return uint64(lengthAndID)<<(2*crc.Period3-10) ^ uint64(checksum)<<(crc.Period3-6)
+// crc returns the CRC that a form has, given the term of the CRC-DYNAMIC octets.
+func (t *template) crc(f *form, dynamic crc.Term) uint32 {
+	if f.bits[fieldCRC] == 3 {
+		return uint32(t.crc3 ^ dynamic.Sum3())
+	}
+	return uint32(t.crc7 ^ dynamic.Sum7())
 }
-func ipv6Term(length uint16) uint64 { return uint64(length) << (crc.Period3 - 6) }
-func datagramTerm(lengthAndChecksum uint32) uint64 {
-	return uint64(lengthAndChecksum) << (crc.Period3 - 4)
-}
-func rtpTerm(firstWord uint64) uint64 { return firstWord >> 8 }
 
 // ipChecksum returns the IPv4 header checksum for a total length and an IP-ID.
 func (t *template) ipChecksum(length, id uint16) uint16 {

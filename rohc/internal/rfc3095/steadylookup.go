@@ -8,9 +8,9 @@ import (
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 
-// Steady compresses the headers of a packet if its flow has a primary context
-// on the steady path. If not, it changes nothing that matters.
-func (c *Compressor) Steady(b []byte, now time.Duration) UO0 {
+// Steady appends the ROHC packet for an IP packet if its flow has a primary context
+// on the steady path. If not, it returns nil and changes nothing that matters.
+func (c *Compressor) Steady(dst, b []byte, now time.Duration) []byte {
 	c.prefetchAwaited()
 	s := c.sender
 	var key uint64
@@ -20,52 +20,45 @@ func (c *Compressor) Steady(b []byte, now time.Duration) UO0 {
 	case isDatagram6(b):
 		key = datagramKey6(s.Hasher, b)
 	default:
-		return UO0{}
+		return nil
 	}
 	cid := s.Flows.Find(key)
 	if uint(cid) >= uint(len(c.contexts)) {
-		return UO0{}
+		return nil
 	}
 	ctx := &c.contexts[cid]
 	if *s.Flows.Use(cid, now) != ctx.profile || ctx.shape == unsteady || len(b) <= int(ctx.length) {
-		return UO0{}
+		return nil
 	}
 	s.Last = channel.Info{CID: cid, Profile: ctx.profile}
-	if ctx.mayBeRTP(b) {
-		return c.steadyUnlessRTP(b, ctx, key, now)
+	if ctx.mayBeRTP(b) && c.leavesPrimary(key, b[ctx.length:]) {
+		return nil
 	}
-	return ctx.steady(b, s, now)
+	return ctx.steady(dst, b, cid, s, now)
 }
 
 // SteadyAt is Steady without the lookup, for a packet that is likely to be of the context with a CID.
-func (c *Compressor) SteadyAt(b []byte, cid int, now time.Duration) UO0 {
+func (c *Compressor) SteadyAt(dst, b []byte, cid int, now time.Duration) []byte {
 	c.prefetchAwaited()
 	s := c.sender
 	holder := s.Flows.At(cid)
 	if holder == nil || cid >= len(c.contexts) {
-		return UO0{}
+		return nil
 	}
 	ctx := &c.contexts[cid]
 	if *holder != ctx.profile || ctx.shape&shapePrimary == 0 || len(b) <= int(ctx.length) || ctx.mayBeRTP(b) {
-		return UO0{}
+		return nil
 	}
-	h := ctx.steady(b, s, now)
-	if h.Len > 0 {
+	out := ctx.steady(dst, b, cid, s, now)
+	if out != nil {
 		s.Last = channel.Info{CID: cid, Profile: *s.Flows.Use(cid, now)}
 	}
-	return h
+	return out
 }
 
+// mayBeRTP reports whether a packet of a UDP context may belong to an RTP stream instead.
 func (ctx *sendContext) mayBeRTP(b []byte) bool {
 	return ctx.shape&shapeRTP == 0 && b[ctx.length]&ctx.watch == rtpVersion2
-}
-
-// steadyUnlessRTP is for a UDP context, and a payload that may belong to an RTP stream instead.
-func (c *Compressor) steadyUnlessRTP(b []byte, ctx *sendContext, key uint64, now time.Duration) UO0 {
-	if c.leavesPrimary(key, b[ctx.length:]) {
-		return UO0{}
-	}
-	return ctx.steady(b, c.sender, now)
 }
 
 // primaryKey returns the key of the primary context of a datagram's flow.
