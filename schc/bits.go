@@ -122,3 +122,16 @@ func encodeSize(size int) (code uint64, n int) {
 	}
 	return 0xfff<<16 | uint64(size), 28
 }
+
+// readSize is the inverse of encodeSize. It returns -1 if the size is cut short.
+func readSize(in *bitReader) (size int) {
+	for _, n := range [...]int{4, 8, 16} {
+		if in.left() < n {
+			return -1
+		}
+		if size = int(in.read(n)); size != int(ones(n)) {
+			break
+		}
+	}
+	return size
+}

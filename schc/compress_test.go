@@ -139,7 +139,7 @@ func TestChecksumOfWords(t *testing.T) {
 			packet[i] = pick(r, packet[i], fill, fill, fill, fill, fill, fill, fill)
 		}
 		var w words
-		for i := range w {
+		for i := range udpHeadersLen / 8 {
 			w[i] = be.Uint64(packet[8*i:])
 		}
 		udp := header.UDP(packet[header.IPv6Len:])

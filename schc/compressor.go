@@ -17,6 +17,10 @@ type Compressor struct {
 	ipv6, udp     []sieve  // the rules for each kind of packet, best first
 	noCompression *program // nil if there is none to use
 	maxPacket     int
+
+	// The rules that describe CoAP, by what they take it to be in.
+	coapInUDP, coapAlone, plaintext []program
+	hasCoAP                         bool
 }
 
 // NewCompressor compiles the rules for one direction.
@@ -25,28 +29,39 @@ func NewCompressor(cfg Config) (*Compressor, error) {
 	if err != nil {
 		return nil, err
 	}
-	byHeaderLen := map[int][]program{}
+	byStack := map[stack][]program{}
+	hasCoAP := false
 	for i := range cfg.Rules.rules {
 		if p := compile(&cfg.Rules.rules[i], cfg); p.err == nil {
-			byHeaderLen[p.headerLen] = append(byHeaderLen[p.headerLen], p)
+			headers := stack{ip: p.headerLen}
+			if p.coap != nil {
+				headers.coap = p.coap.headerLen
+				hasCoAP = true
+			}
+			byStack[headers] = append(byStack[headers], p)
 		}
 	}
-	for _, programs := range byHeaderLen {
+	for _, programs := range byStack {
 		slices.SortStableFunc(programs, func(a, b program) int { return a.bits - b.bits })
 	}
 	c := &Compressor{
-		ipv6:      newSieves(byHeaderLen[header.IPv6Len]),
-		udp:       newSieves(byHeaderLen[udpHeadersLen]),
+		ipv6:      newSieves(byStack[stack{ip: header.IPv6Len}]),
+		udp:       newSieves(byStack[stack{ip: udpHeadersLen}]),
 		maxPacket: cfg.MaxPacket,
+		coapInUDP: byStack[stack{udpHeadersLen, coapHeaderLen}],
+		coapAlone: byStack[stack{coap: coapHeaderLen}],
+		plaintext: byStack[stack{coap: plaintextHeaderLen}],
+		hasCoAP:   hasCoAP,
 	}
-	if programs := byHeaderLen[0]; len(programs) > 0 && !cfg.Exact {
+	if programs := byStack[stack{}]; len(programs) > 0 && !cfg.Exact {
 		c.noCompression = &programs[0]
 	}
 	return c, nil
 }
 
-// Compress appends the SCHC Packet for packet, padded to a byte. Anything but
-// IPv6 can only take the no-compression rule.
+// Compress appends the SCHC Packet for packet, padded to a byte. What is not a
+// whole IP packet can match a rule for CoAP alone or for an OSCORE Plaintext.
+// IPv4 can only take the no-compression rule.
 func (c *Compressor) Compress(dst, packet []byte) ([]byte, error) {
 	dst, _, err := c.CompressBits(dst, packet)
 	return dst, err
@@ -61,6 +76,22 @@ func (c *Compressor) CompressBits(dst, packet []byte) ([]byte, int, error) {
 	case len(packet) > c.maxPacket:
 		return dst, 0, ErrTooLarge
 	}
+	if c.hasCoAP {
+		if out, n, ok := c.compressCoAP(dst, packet); ok {
+			return out, n, nil
+		}
+	} else if out, n, rule := c.compressHeaders(dst, packet); rule != nil {
+		return out, n, nil
+	}
+	if c.noCompression == nil {
+		return dst, 0, ErrNoRule
+	}
+	out, n, _ := c.noCompression.compress(dst, packet, &words{})
+	return out, n, nil
+}
+
+// compressHeaders applies the best rule that has no CoAP fields. It returns that rule, or nil.
+func (c *Compressor) compressHeaders(dst, packet []byte) (_ []byte, n int, rule *program) {
 	var w words
 	var sieves []sieve
 	switch parseHeaders(&w, packet) {
@@ -81,15 +112,11 @@ func (c *Compressor) CompressBits(dst, packet []byte) ([]byte, int, error) {
 				continue
 			}
 			if out, n, ok := p.compress(dst, packet, &w); ok {
-				return out, n, nil
+				return out, n, p
 			}
 		}
 	}
-	if c.noCompression == nil {
-		return dst, 0, ErrNoRule
-	}
-	out, n, _ := c.noCompression.compress(dst, packet, &w)
-	return out, n, nil
+	return dst, 0, nil
 }
 
 // compress appends the RuleID, the residue and the payload (section 5.1).
@@ -98,7 +125,7 @@ func (p *program) compress(dst, packet []byte, w *words) (_ []byte, n int, ok bo
 	n = p.bits + payload.left()
 	out := newBitWriter(dst, n)
 	out.write(uint64(p.id.Value), p.id.Length)
-	if !p.writeResidue(&out, w) {
+	if !p.steps.write(&out, w) {
 		return dst, 0, false
 	}
 	out.copy(payload)

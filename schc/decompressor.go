@@ -34,8 +34,17 @@ func newDecompressor(cfg Config) *Decompressor {
 // restoredLen is the length after decompression of a SCHC Packet of n bits, or
 // its own length if that cannot be known.
 func (d *Decompressor) restoredLen(packet []byte, n int) int {
-	if i, err := d.rules.identify(&bitReader{buf: packet, end: n}); err == nil && d.programs[i].err == nil {
-		return d.programs[i].restoredLen(n)
+	in := bitReader{buf: packet, end: n}
+	i, err := d.rules.identify(&in)
+	if err != nil || d.programs[i].err != nil {
+		return n / 8
+	}
+	p := &d.programs[i]
+	if p.coap == nil {
+		return p.restoredLen(n)
+	}
+	if r := new(coapResidue); r.read(p, in) {
+		return r.restoredLen(p)
 	}
 	return n / 8
 }
@@ -61,19 +70,25 @@ func (d *Decompressor) DecompressBits(dst, packet []byte, n int) ([]byte, error)
 	switch {
 	case p.err != nil:
 		return dst, p.err
+	case p.coap != nil:
+		return p.decompressCoAP(dst, in, d.maxPacket)
 	case length > d.maxPacket:
 		return dst, ErrTooLarge
-	case n < p.bits || length == 0 || !p.readResidue(&in, &w):
+	case n < p.bits || length == 0 || !p.steps.read(&in, &w):
 		return dst, ErrMalformed
 	}
 	out := slices.Grow(dst, length)[:len(dst)+length]
-	headers, payload := out[len(dst):][:p.headerLen], out[len(dst)+p.headerLen:]
-	shiftCopy(payload, packet, p.bits)
-	p.compute(&w, payload)
-	for i := range len(headers) / 8 {
-		be.PutUint64(headers[8*i:], w[i])
-	}
+	shiftCopy(out[len(dst)+p.headerLen:], packet, p.bits)
+	p.restoreHeaders(out[len(dst):], &w)
 	return out, nil
+}
+
+// restoreHeaders writes the IPv6 and UDP headers of a packet whose rest is in place.
+func (p *program) restoreHeaders(packet []byte, w *words) {
+	p.compute(w, packet[p.headerLen:])
+	for i := range p.headerLen / 8 {
+		be.PutUint64(packet[8*i:], w[i])
+	}
 }
 
 // The fields that can be computed lie in the same place in both directions.

@@ -1,5 +1,5 @@
 // Package schc implements Static Context Header Compression and fragmentation
-// (RFC 8724) for IPv6 and UDP.
+// (RFC 8724) for IPv6, UDP and CoAP (RFC 8824).
 //
 // Both ends hold the same [RuleSet]. It comes from a rule file ([ParseRules]),
 // from Go values ([NewRuleSet]) or from traffic ([Learner]). A [Compressor]

@@ -32,6 +32,42 @@ const (
 	UDPAppPort
 	UDPLength
 	UDPChecksum
+
+	// The fixed header of CoAP (RFC 8824 section 4). A rule has either CoAPCode or both of its parts.
+	CoAPVersion
+	CoAPType
+	CoAPTokenLength
+	CoAPCode
+	CoAPCodeClass
+	CoAPCodeDetail
+	CoAPMessageID
+
+	// The fields of CoAP that are strings of bytes, in the order of a message (RFC 8824 sections 4.5 to 6).
+	CoAPToken
+	CoAPIfMatch
+	CoAPURIHost
+	CoAPETag
+	CoAPIfNoneMatch
+	CoAPObserve
+	CoAPURIPort
+	CoAPLocationPath
+	OSCOREFlags
+	OSCOREPIV
+	OSCOREKIDContext
+	OSCOREKID
+	CoAPURIPath
+	CoAPContentFormat
+	CoAPMaxAge
+	CoAPURIQuery
+	CoAPAccept
+	CoAPLocationQuery
+	CoAPBlock2
+	CoAPBlock1
+	CoAPSize2
+	CoAPProxyURI
+	CoAPProxyScheme
+	CoAPSize1
+	CoAPNoResponse
 )
 
 // Operator is a Matching Operator (section 7.3).
@@ -66,22 +102,30 @@ func (a Action) String() string   { return actionNames.plain(a) }
 // Variable is the FL of a field whose residue follows its size in bytes (section 7.4.2).
 const Variable = -1
 
+// TokenLength is the FL of a CoAP token, whose length another field gives (RFC 8824 section 4.5).
+const TokenLength = -2
+
 // Field is a Field Descriptor (section 7.1).
 type Field struct {
 	FID FieldID
-	FL  int // in bits, or Variable; 0 stands for the field's own length
-	FP  int // 1, or 0 for any position, which is the same for IPv6 and UDP
+	FL  int // in bits, Variable or TokenLength; 0 stands for the field's own length
+	FP  int // counts the CoAP options of one kind from 1; 0 takes the first position that is free
 	DI  Direction
 	TV  []uint64 // a list for MatchMapping; for MSB, a value of the field's full width
 	MO  Operator
 	MSB int // the x of MSB(x)
 	CDA Action
+	// TVBytes takes the place of TV for CoAPToken and the fields after it. For MSB it holds the start
+	// of the field. A Uri-Path or Location-Path that begins with a slash stands for several elements.
+	TVBytes [][]byte
 }
 
 const udpHeadersLen = header.IPv6Len + header.UDPLen
 
-// words holds the IPv6 and UDP headers. No field crosses from one word to the next.
-type words [udpHeadersLen / 8]uint64
+// words holds the IPv6 and UDP headers, and the fixed header of CoAP. No field crosses from one word to the next.
+type words [coapWord + 1]uint64
+
+const coapWord = udpHeadersLen / 8
 
 // layout gives each field's width, and its offset in a packet going up, in bits.
 var layout = [...]struct{ offset, width int }{
@@ -101,10 +145,17 @@ var layout = [...]struct{ offset, width int }{
 	UDPAppPort:        {8 * (header.IPv6Len + header.UDPDestinationPort), 16},
 	UDPLength:         {8 * (header.IPv6Len + header.UDPLength), 16},
 	UDPChecksum:       {8 * (header.IPv6Len + header.UDPChecksum), 16},
+	CoAPVersion:       {8 * udpHeadersLen, 2},
+	CoAPType:          {8*udpHeadersLen + 2, 2},
+	CoAPTokenLength:   {8*udpHeadersLen + 4, 4},
+	CoAPCode:          {8*udpHeadersLen + 8, 8},
+	CoAPCodeClass:     {8*udpHeadersLen + 8, 3},
+	CoAPCodeDetail:    {8*udpHeadersLen + 11, 5},
+	CoAPMessageID:     {8*udpHeadersLen + 16, 16},
 }
 
 func (id FieldID) width() int  { return layout[id].width }
-func (id FieldID) isUDP() bool { return id >= UDPDevPort }
+func (id FieldID) isUDP() bool { return id >= UDPDevPort && id <= UDPChecksum }
 
 // opposite swaps the roles of Dev and App.
 func (id FieldID) opposite() FieldID {
@@ -124,7 +175,7 @@ func (id FieldID) opposite() FieldID {
 // label names a field as both kinds of rule file do.
 func (id FieldID) label() string {
 	if fieldNames.has(id) && fieldNames.list[id].openschc != "" {
-		return fmt.Sprintf("%v (%s)", id, fieldNames.list[id].openschc)
+		return fmt.Sprintf("%v (%s)", id, fieldNames.list[id].usual())
 	}
 	return id.String()
 }
@@ -192,7 +243,7 @@ func (f *Field) sentBits() int {
 	case LSB:
 		return f.FID.width() - f.MSB
 	case MappingSent:
-		return bits.Len(uint(len(f.TV) - 1))
+		return f.indexBits()
 	}
 	return 0
 }
@@ -206,11 +257,14 @@ func (f Field) normalized() (Field, error) {
 	if !fieldNames.has(f.FID) || !directionNames.has(f.DI) || !operatorNames.has(f.MO) || !actionNames.has(f.CDA) {
 		return f, errors.New("the FID, DI, MO or CDA is not one of this package's constants")
 	}
+	if f.FID.isBytes() {
+		return f.normalizedBytes()
+	}
 	f.FL = cmp.Or(f.FL, f.FID.width())
-	if err := cmp.Or(f.checkShape(), f.checkAction(), f.checkTarget()); err != nil {
+	if err := cmp.Or(f.checkShape(), f.checkAction(), f.checkTargetCount(len(f.TV)), f.checkTarget()); err != nil {
 		return f, err
 	}
-	f.FP, f.TV = 1, slices.Clone(f.TV)
+	f.FP, f.TV, f.TVBytes = 1, slices.Clone(f.TV), nil
 	if !f.sized() {
 		f.FL = f.FID.width()
 	}
@@ -226,6 +280,10 @@ func (f Field) normalized() (Field, error) {
 func (f *Field) checkShape() error {
 	width := f.FID.width()
 	switch {
+	case len(f.TVBytes) != 0:
+		return errors.New("the target values of this field belong in TV")
+	case f.FL == TokenLength:
+		return errors.New("only the token can have the length tkl")
 	case f.FL != width && f.FL != Variable:
 		return fmt.Errorf("the field length is %d bits, not %d", width, f.FL)
 	case f.FL == Variable && (width%8 != 0 || f.MSB%8 != 0):
@@ -252,15 +310,19 @@ func (f *Field) checkAction() error {
 	return nil
 }
 
-func (f *Field) checkTarget() error {
+func (f *Field) checkTargetCount(n int) error {
 	switch {
-	case len(f.TV) == 0 && (f.MO != Ignore || f.CDA == NotSent):
+	case n == 0 && (f.MO != Ignore || f.CDA == NotSent):
 		return fmt.Errorf("%v with %v needs a target value", f.MO, f.CDA)
-	case len(f.TV) > 1 && (f.MO != MatchMapping || f.CDA == NotSent):
-		return fmt.Errorf("%v with %v takes one target value, not %d", f.MO, f.CDA, len(f.TV))
-	case len(f.TV) > math.MaxUint16+1:
-		return fmt.Errorf("a mapping has at most %d values, not %d", math.MaxUint16+1, len(f.TV))
+	case n > 1 && (f.MO != MatchMapping || f.CDA == NotSent):
+		return fmt.Errorf("%v with %v takes one target value, not %d", f.MO, f.CDA, n)
+	case n > maxItems:
+		return fmt.Errorf("a mapping has at most %d values, not %d", maxItems, n)
 	}
+	return nil
+}
+
+func (f *Field) checkTarget() error {
 	for _, v := range f.TV {
 		if v > ones(f.FID.width()) {
 			return fmt.Errorf("the target value %d does not fit in %d bits", v, f.FID.width())

@@ -3,8 +3,10 @@ package schc
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"testing"
 	"time"
+	"unicode"
 )
 
 // FuzzDecompress takes its input for a SCHC Packet, and then for a packet to compress.
@@ -99,10 +101,20 @@ func FuzzParseRules(f *testing.F) {
 	f.Add([]byte(openSCHCSample))
 	f.Add([]byte(yangSample()))
 	f.Add([]byte(`[{"RuleID": 1, "RuleLength": 2, "Fragmentation": {"FRMode": "NoAck", "FRDirection": "UP"}}]`))
-	packet := plain.bytes()
+	for _, rows := range []string{table1, table2, table5} {
+		f.Add([]byte(coapRule(1, rows)))
+		f.Add(must(coapConfig(rows).Rules.MarshalJSON()))
+	}
+	packets := [][]byte{plain.bytes()}
+	for _, v := range coapVectors {
+		packets = append(packets, packed(hexBits(v.message)))
+	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		rules, err := ParseRules(data)
 		if err != nil {
+			if strings.ContainsFunc(err.Error(), unicode.IsControl) || len(err.Error()) > 400 {
+				t.Fatalf("the error is not one short line: %q", err)
+			}
 			return
 		}
 		if text, err := rules.MarshalJSON(); err == nil && must(ParseRules(text)).Fingerprint() != rules.Fingerprint() {
@@ -110,8 +122,11 @@ func FuzzParseRules(f *testing.F) {
 		}
 		cfg := Config{Rules: must(rules.Completed()), Exact: true, MaxReassemblies: 1}
 		must(NewReassembler(cfg))
-		if out, err := must(NewCompressor(cfg)).Compress(nil, packet); err == nil && !slices.Equal(must(must(NewDecompressor(cfg)).Decompress(nil, out)), packet) {
-			t.Fatal("the packet was altered")
+		c, d := must(NewCompressor(cfg)), must(NewDecompressor(cfg))
+		for _, packet := range packets {
+			if out, err := c.Compress(nil, packet); err == nil && !slices.Equal(must(d.Decompress(nil, out)), packet) {
+				t.Fatalf("%x was altered", packet)
+			}
 		}
 	})
 }

@@ -3,12 +3,13 @@ package schc
 import (
 	"encoding/base64"
 	"fmt"
+	"math/bits"
 	"strings"
 	"time"
 )
 
 // MarshalJSON writes the rules as RFC 9363 JSON, one Field Descriptor to a line.
-// It fails if an openschc file gave the set a rule that is not supported.
+// It fails if the set has an unsupported rule that did not come from such a file.
 func (s *RuleSet) MarshalJSON() ([]byte, error) {
 	rules := make([]string, len(s.rules))
 	for i, r := range s.rules {
@@ -18,7 +19,7 @@ func (s *RuleSet) MarshalJSON() ([]byte, error) {
 		case r.source != nil:
 			rules[i] = string(r.source)
 		default:
-			return nil, ruleError(r.ID, fmt.Errorf("%s cannot be translated to RFC 9363", r.unsupported))
+			return nil, ruleError(r.ID, fmt.Errorf("it cannot be translated to RFC 9363: %s", r.unsupported))
 		}
 	}
 	return fmt.Appendf(nil, "{\"%sschc\": {\"rule\": %s}}\n", module, block("[", rules, "]")), nil
@@ -37,10 +38,17 @@ func timerMember(key string, d time.Duration) string {
 	return fmt.Sprintf(`%q: {"ticks-duration": %d, "ticks-numbers": %d}`, key, exponent, number)
 }
 
-func binariesMember(key string, width int, values ...uint64) string {
-	items := make([]string, len(values))
+func numbersMember(key string, width int, values ...uint64) string {
+	raw := make([][]byte, len(values))
 	for i, v := range values {
-		raw := be.AppendUint64(nil, v)[8-byteLen(width):]
+		raw[i] = be.AppendUint64(nil, v)[8-byteLen(width):]
+	}
+	return binariesMember(key, raw)
+}
+
+func binariesMember(key string, values [][]byte) string {
+	items := make([]string, len(values))
+	for i, raw := range values {
 		items[i] = fmt.Sprintf(`{"index": %d, "value": %q}`, i, base64.StdEncoding.EncodeToString(raw))
 	}
 	return fmt.Sprintf("%q: [%s]", key, strings.Join(items, ", "))
@@ -67,8 +75,11 @@ func (r *Rule) members() []string {
 
 func (f *Field) members() []string {
 	length := numberMember("field-length", f.FL)
-	if f.FL == Variable {
+	switch f.FL {
+	case Variable:
 		length = textMember("field-length", module+"fl-variable")
+	case TokenLength:
+		length = textMember("field-length", module+"fl-token-length")
 	}
 	members := []string{
 		textMember("field-id", fieldNames.identity(f.FID)),
@@ -79,10 +90,13 @@ func (f *Field) members() []string {
 		textMember("comp-decomp-action", actionNames.identity(f.CDA)),
 	}
 	if f.MO == MSB {
-		members = append(members, binariesMember("matching-operator-value", 8, uint64(f.MSB)))
+		members = append(members, numbersMember("matching-operator-value", max(8, bits.Len(uint(f.MSB))), uint64(f.MSB)))
 	}
 	if len(f.TV) != 0 {
-		members = append(members, binariesMember("target-value", f.FID.width(), f.TV...))
+		members = append(members, numbersMember("target-value", f.FID.width(), f.TV...))
+	}
+	if len(f.TVBytes) != 0 {
+		members = append(members, binariesMember("target-value", f.TVBytes))
 	}
 	return members
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -53,6 +54,17 @@ func TestEverySpellingGivesTheSameRules(t *testing.T) {
 		"openschc":          openSCHCSample,
 		"openschc device":   `{"DeviceID": "udp:192.0.2.1:8888", "SoR": ` + openSCHCSample + `}`,
 		"RFC 9363":          yangSample(),
+		"numbers as text":   regexp.MustCompile(`: (\d+)`).ReplaceAllString(openSCHCSample, `: "$1"`),
+		"lengths as text":   regexp.MustCompile(`length": (\d+)`).ReplaceAllString(yangSample(), `length": "$1"`),
+		"lower case":        strings.ToLower(openSCHCSample),
+		"no fields":         changedSample(`"NoCompression": []`, `"Compression": []`),
+		"no entries":        strings.Replace(yangSample(), "nature-no-compression", "nature-compression", 1),
+		"empty other parts": changedSample(`"Fragmentation":`, `"Compression": [], "Meta": {"a": 1}, "Fragmentation":`),
+		"older names": strings.NewReplacer("RuleIDValue", "ruleID", "RuleIDLength", "ruleLength", "IPV6.NXT", "IPv6.nextHeader",
+			`"MSB", "MO.VAL": 12`, `"MSB(12)", "SB": 4`, `"WSize"`, `"MICWordSize": 8, "MICALgorithm": "crc32", "WSize"`,
+			`"Compression": [`, `"compression": {"rule_set": [`, `checksum"}]`, `checksum"}]}`).Replace(openSCHCSample),
+		"other values": strings.NewReplacer(`"TV": 17`, `"TV": "0x11", "TV": "0x11"`, `"TV": 1000`, `"TV": 1000.0`,
+			`"FID": "IPV6.LEN"`, `"FID": "IPV6.LEN", "TV": ""`).Replace(openSCHCSample),
 		"byte-order mark":   "\ufeff" + yangSample(),
 		"no module names":   strings.ReplaceAll(yangSample(), module, ""),
 		"wide target value": strings.Replace(yangSample(), `"Bg=="`, `"AAY="`, 1), // as in Appendix A of RFC 9363
@@ -74,7 +86,7 @@ func TestBadRuleFiles(t *testing.T) {
 		{"", "", `{"lan": "eth0"}`, "not a rule file"},
 		{"", "", `[{"SoR": []}, {"SoR": []}]`, "2 devices"},
 		{open, `"TV": 17,`, `"TV": 17`, "line 6: not valid JSON"},
-		{open, `"TV": 17,`, `"TV": 17, "TV": 6,`, `line 6: "TV" is given twice`},
+		{open, `"TV": 17,`, `"TV": 17, "TV": 6,`, `rule 5/3: field IPV6.NXT: "TV" is given twice`},
 		{open, `"TV": 17,`, `"TV": 256,`, "rule 5/3: field IPV6.NXT: the target value 256 does not fit"},
 		{open, `"TV": 17,`, `"TV": -1,`, "rule 5/3: field IPV6.NXT: TV: expected a whole number"},
 		{open, `"TV": 17,`, `"TV": [6, 17],`, "rule 5/3: field IPV6.NXT: equal with not-sent takes one target value"},
@@ -128,6 +140,8 @@ func TestUnsupportedRulesAreSetAside(t *testing.T) {
 		{yangSample(), `"entry": [`, `"entry": [{"field-id": "fid-coap-mid"},`, "rule 5/3 is not used: field fid-coap-mid", "101"},
 		{yangSample(), `"w-size"`, `"l2-word-size": 16, "w-size"`, "rule 1/3 is not used: l2-word-size 16", "001"},
 		{yangSample(), `"w-size"`, `"ietf-schc-compound-ack:bitmap-format": "x", "w-size"`, "rule 1/3 is not used: ietf-schc-compound-ack", "001"},
+		{openSCHCSample, `"WSize"`, `"MICWordSize": 32, "WSize"`, "rule 1/3 is not used: MICWordSize 32", "001"},
+		{openSCHCSample, `"FRDirection": "DW",`, ``, "rule 1/3 is not used: a fragmentation rule without FRDirection", "001"},
 		{openSCHCSample, `"dtagSize": 2,`, ``, "rule 1/3 is not used: a fragmentation rule without dtagSize", "001"},
 	} {
 		rules := must(ParseRules([]byte(strings.Replace(c.file, c.old, c.new, 1))))
@@ -151,7 +165,7 @@ func TestWarningsForRulesThatCannotMatch(t *testing.T) {
 
 func TestPublicRuleFiles(t *testing.T) {
 	oam := must(ParseRules(sharedFile(t, "rfc9363-openschc-with-oam.json")))
-	if again := must(ParseRules(must(oam.MarshalJSON()))); len(oam.Rules()) != 8 || len(oam.Warnings()) != 2 || !reflect.DeepEqual(again.Rules(), oam.Rules()) {
+	if again := must(ParseRules(must(oam.MarshalJSON()))); len(oam.Rules()) != 8 || len(oam.Warnings()) != 1 || !reflect.DeepEqual(again.Rules(), oam.Rules()) {
 		t.Errorf("%d rules, with warnings %q", len(oam.Rules()), oam.Warnings())
 	}
 	check(t, Config{Rules: oam}, plain.bytes(), 0, "00001000")

@@ -7,12 +7,14 @@ import "cmp"
 type program struct {
 	mask, value words // a packet matches if its headers, masked, equal value
 	template    words // what the rule alone says of the headers
-	steps       []step
+	steps       residueSteps
 	id          RuleID
 	bits        int // of the RuleID and the residue
-	headerLen   int // bytes that they stand for
+	headerLen   int // bytes of IPv6 and UDP headers that they stand for
 
 	computePayloadLen, computeUDPLen, computeChecksum bool
+
+	coap *coapProgram // nil unless the rule describes CoAP
 
 	err error // why the rule cannot be applied, if so
 }
@@ -35,6 +37,8 @@ type step struct {
 	list  *valueIndex
 }
 
+type residueSteps []step
+
 // compile prepares a rule for cfg.Direction.
 func compile(r *Rule, cfg Config) program {
 	p := program{id: r.ID, bits: r.ID.Length}
@@ -44,18 +48,34 @@ func compile(r *Rule, cfg Config) program {
 	case r.Nature == Fragmentation:
 		p.err = ErrFragment
 	case r.Nature == Compression:
-		var err error
-		if p.headerLen, err = coverage(r.Fields, cfg.Direction); err != nil {
-			return program{err: ErrNoRule}
-		}
-		for i := range r.Fields {
-			if f := &r.Fields[i]; f.applies(cfg.Direction) {
-				p.addOperator(f, f.FID.place(cfg.Direction))
-				p.addAction(f, f.FID.place(cfg.Direction), cfg)
-			}
-		}
+		p.addFields(r.Fields, cfg)
 	}
 	return p
+}
+
+func (p *program) addFields(fields []Field, cfg Config) {
+	headers, err := coverage(fields, cfg.Direction)
+	if err != nil {
+		p.err = ErrNoRule
+		return
+	}
+	p.headerLen = headers.ip
+	if headers.coap != 0 {
+		p.coap = &coapProgram{headerLen: headers.coap}
+	}
+	for i := range fields {
+		switch f := &fields[i]; {
+		case !f.applies(cfg.Direction):
+		case f.FID.isBytes():
+			p.addString(f, cfg)
+		default:
+			p.addOperator(f, f.FID.place(cfg.Direction))
+			p.addAction(f, f.FID.place(cfg.Direction), cfg)
+		}
+	}
+	if p.coap != nil && p.coap.arrange(cfg.Direction) != nil {
+		p.err = ErrNoRule
+	}
 }
 
 // require makes the bits of mask in a field equal those of v.
@@ -92,7 +112,8 @@ func (p *program) addAction(f *Field, at place, cfg Config) {
 	switch f.CDA {
 	case NotSent:
 		p.template.or(at, f.TV[0])
-		if cfg.Exact {
+		// With another token length, the residue of the token could not be read.
+		if cfg.Exact || f.FID == CoAPTokenLength {
 			p.require(at, ones(f.FID.width()), f.TV[0])
 		}
 	case LSB:
@@ -144,11 +165,11 @@ func (p *program) matches(w *words) bool {
 	return (w[0]&m[0]^v[0])|(w[1]&m[1]^v[1])|(w[2]&m[2]^v[2])|(w[3]&m[3]^v[3])|(w[4]&m[4]^v[4])|(w[5]&m[5]^v[5]) == 0
 }
 
-// writeResidue writes the Compression Residue (section 7.2). It fails if a
+// write writes the Compression Residue (section 7.2). It fails if a
 // field is not in its mapping.
-func (p *program) writeResidue(out *bitWriter, w *words) bool {
-	for i := range p.steps {
-		s := &p.steps[i]
+func (steps residueSteps) write(out *bitWriter, w *words) bool {
+	for i := range steps {
+		s := &steps[i]
 		v := w.get(s.place)
 		switch s.kind {
 		case sendIndex, checkList:
@@ -165,11 +186,11 @@ func (p *program) writeResidue(out *bitWriter, w *words) bool {
 	return true
 }
 
-// readResidue is the inverse of writeResidue. It fails on an index past the end
+// read is the inverse of write. It fails on an index past the end
 // of its mapping, and on a size that is not the field's.
-func (p *program) readResidue(in *bitReader, w *words) bool {
-	for i := range p.steps {
-		s := &p.steps[i]
+func (steps residueSteps) read(in *bitReader, w *words) bool {
+	for i := range steps {
+		s := &steps[i]
 		v := in.read(s.bits)
 		switch s.kind {
 		case sendBits:

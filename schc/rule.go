@@ -1,12 +1,11 @@
 package schc
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
-
-	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 const maxRuleIDLength = 32
@@ -45,24 +44,33 @@ type Rule struct {
 	ID     RuleID
 	Nature Nature
 	// Fields belongs to a Compression rule. For at least one direction it covers
-	// the IPv6 header, or the IPv6 and UDP headers. Residues are sent in this order.
+	// IPv6; IPv6 and UDP; those and CoAP; CoAP alone; or an OSCORE Plaintext, which has
+	// only a code and options. Residues are sent in this order.
 	Fields []Field
 	// Profile belongs to a Fragmentation rule.
 	Profile Profile
 
 	// A rule file may hold rules that this package cannot apply. They keep their
 	// RuleID, so that their packets are refused rather than misread.
-	unsupported string          // the field or option at fault
+	unsupported string          // the reason
 	source      json.RawMessage // the rule as an RFC 9363 file had it
 }
 
 // is reports whether r is a rule of that nature which can be applied.
 func (r *Rule) is(n Nature) bool { return r.Nature == n && r.unsupported == "" }
 
+// lacks sets a rule aside because it needs something that this package does not have.
+func (r *Rule) lacks(what string) { r.unsupported = cmp.Or(r.unsupported, what+" is not supported") }
+
+func (r *Rule) hasCoAP() bool {
+	return slices.ContainsFunc(r.Fields, func(f Field) bool { return f.FID.isCoAP() })
+}
+
 func (r Rule) clone() Rule {
 	r.Fields = slices.Clone(r.Fields)
 	for i := range r.Fields {
 		r.Fields[i].TV = slices.Clone(r.Fields[i].TV)
+		r.Fields[i].TVBytes = cloneValues(r.Fields[i].TVBytes)
 	}
 	return r
 }
@@ -101,46 +109,7 @@ func normalizeFields(fields []Field) (_ []Field, err error) {
 			return nil, fieldError(fields[i].FID.label(), err)
 		}
 	}
-	_, up := coverage(fields, Up)
-	_, down := coverage(fields, Down)
-	for _, err := range []error{up, down} {
-		if errors.Is(err, errRepeated) {
-			return nil, err
-		}
-	}
-	if up != nil && down != nil {
-		return nil, up
-	}
-	return fields, nil
-}
-
-var errRepeated = errors.New("described twice")
-
-// coverage returns the length of the headers that fields describe in direction
-// d, or says why no packet can match them (section 7.2).
-func coverage(fields []Field, d Direction) (int, error) {
-	var covered words
-	length := header.IPv6Len
-	for _, f := range fields {
-		if !f.applies(d) {
-			continue
-		}
-		p, all := f.FID.place(d), ones(f.FID.width())
-		if covered.get(p)&all != 0 {
-			return 0, fieldError(f.FID.label(), fmt.Errorf("%w for direction %v", errRepeated, d))
-		}
-		covered.or(p, all)
-		if f.FID.isUDP() {
-			length = udpHeadersLen
-		}
-	}
-	// The traffic class comes before its parts, and is missing only if both are.
-	for id := range FieldID(len(layout)) {
-		if covered.get(id.place(d))&ones(id.width()) == 0 && (length == udpHeadersLen || !id.isUDP()) {
-			return 0, fieldError(id.label(), fmt.Errorf("missing for direction %v, so no packet can match", d))
-		}
-	}
-	return length, nil
+	return fields, checkCoverage(fields)
 }
 
 func fieldError(field string, err error) error { return fmt.Errorf("field %s: %w", field, err) }

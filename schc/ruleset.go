@@ -25,18 +25,31 @@ type RuleSet struct {
 
 // NewRuleSet checks and copies rules. Their order does not matter.
 func NewRuleSet(rules ...Rule) (_ *RuleSet, err error) {
-	if len(rules) == 0 {
-		return nil, errors.New("there are no rules")
+	if err := checkRuleCount(len(rules)); err != nil {
+		return nil, err
 	}
-	if len(rules) > MaxRules {
-		return nil, fmt.Errorf("there are %d rules, and the limit is %d", len(rules), MaxRules)
-	}
-	s := &RuleSet{rules: make([]Rule, len(rules))}
+	normalized := make([]Rule, len(rules))
 	for i, r := range rules {
-		if s.rules[i], err = r.normalized(); err != nil {
+		if normalized[i], err = r.normalized(); err != nil {
 			return nil, ruleError(r.ID, err)
 		}
 	}
+	return newRuleSet(normalized)
+}
+
+func checkRuleCount(n int) error {
+	switch {
+	case n == 0:
+		return errors.New("there are no rules")
+	case n > MaxRules:
+		return fmt.Errorf("there are %d rules, and the limit is %d", n, MaxRules)
+	}
+	return nil
+}
+
+// newRuleSet takes over rules that are normalized.
+func newRuleSet(rules []Rule) (*RuleSet, error) {
+	s := &RuleSet{rules: rules}
 	slices.SortStableFunc(s.rules, func(a, b Rule) int { return cmp.Compare(a.ID.first(), b.ID.first()) })
 	keys := make([]uint64, len(rules))
 	for i, r := range s.rules {
@@ -123,6 +136,20 @@ func (s *RuleSet) Completed() (*RuleSet, error) {
 	return NewRuleSet(rules...)
 }
 
+// WithoutCoAP returns the set with every rule that has a CoAP field set aside as unsupported. That is
+// how an implementation without RFC 8824 holds the same rules, and the Fingerprint is the one it gets.
+func (s *RuleSet) WithoutCoAP() *RuleSet {
+	without := *s
+	without.rules = slices.Clone(s.rules)
+	for i := range without.rules {
+		if r := &without.rules[i]; r.hasCoAP() {
+			r.Fields = nil
+			r.lacks("CoAP")
+		}
+	}
+	return &without
+}
+
 // noACKRule has a DTag, so that losing one packet's last fragment spares the next packet.
 func noACKRule(d Direction, dtagSize, maxPacket int) Rule {
 	return Rule{Nature: Fragmentation, Profile: Profile{Direction: d, DTagSize: dtagSize, MaxPacket: maxPacket}}
@@ -148,7 +175,10 @@ func (s *RuleSet) Warnings() []string {
 	var warnings []string
 	for _, r := range s.rules {
 		if r.unsupported != "" {
-			warnings = append(warnings, fmt.Sprintf("rule %v is not used: %s is not supported", r.ID, r.unsupported))
+			warnings = append(warnings, fmt.Sprintf("rule %v is not used: %s", r.ID, r.unsupported))
+		}
+		if stackOf(r.Fields, Up).ip == 0 || stackOf(r.Fields, Down).ip == 0 {
+			warnings = append(warnings, fmt.Sprintf("rule %v matches only CoAP outside an IP packet: add the IPv6 and UDP fields to use it on captures", r.ID))
 		}
 		hasUDP := slices.ContainsFunc(r.Fields, func(f Field) bool { return f.FID.isUDP() })
 		for _, f := range r.Fields {
@@ -186,7 +216,7 @@ func describeFields(w io.Writer, fields []Field, d Direction) {
 		return
 	}
 	rank := func(f Field) int {
-		if f.sentBits() == 0 && !f.sized() {
+		if !f.FID.isBytes() && f.sentBits() == 0 && !f.sized() {
 			return int(f.FID)
 		}
 		return len(layout)
@@ -194,6 +224,9 @@ func describeFields(w io.Writer, fields []Field, d Direction) {
 	for _, f := range slices.SortedStableFunc(slices.Values(fields), func(a, b Field) int { return rank(a) - rank(b) }) {
 		if f.applies(d) {
 			fmt.Fprintln(w, d, f.FID, f.FL, f.TV, f.MO, f.MSB, f.CDA)
+		}
+		if f.applies(d) && f.FID.isBytes() {
+			fmt.Fprintf(w, "%d %+q\n", f.FP, f.TVBytes)
 		}
 	}
 }

@@ -1,27 +1,22 @@
 package schc
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
-	"math/big"
-	"slices"
+	"math"
 	"strings"
 	"time"
 )
 
 // This file reads the data model of RFC 9363, in the JSON encoding of RFC 7951.
 
-func isYANG(root any) bool {
-	members, _ := root.(map[string]any)
-	return members["schc"] != nil
-}
-
-func yangRules(root any) ([]any, error) {
-	o := newObject(newObject(root).take("schc"))
+func yangRules(root *object) ([]any, error) {
+	o := newObject(root.take("schc"))
+	o.fail(root.err)
 	list := o.list("rule")
 	if err := o.finish(); err != nil {
 		return nil, fmt.Errorf("%sschc: %w", module, err)
@@ -40,22 +35,23 @@ func parseYANGRule(item any, nth int) (r Rule, err error) {
 	o.require("rule-nature")
 	switch r.Nature = choice(o, "rule-nature", natureNames.fromYANG); r.Nature {
 	case Compression:
-		foreign := func(name string) bool { return otherModule(name) || hasAnyPrefix(name, "fid-coap-", "fid-icmpv6-") }
-		o.fail(parseFields(&r, o.list("entry"), "field-id", foreign, parseYANGField))
+		o.fail(yangSyntax.parseFields(&r, o.list("entry")))
 	case Fragmentation:
 		parseYANGProfile(o, &r)
 	}
 	if len(o.list("entry")) != 0 {
 		o.fail(fmt.Errorf("a %v rule takes no entry", r.Nature))
 	}
-	for _, key := range slices.Sorted(maps.Keys(o.unread)) {
-		if otherModule(key) && !strings.HasPrefix(key, "@") {
-			r.unsupported = cmp.Or(r.unsupported, key)
-			o.take(key)
+	for i, m := range o.unread {
+		if otherModule(m.name) {
+			r.lacks(shown(m.name))
+			o.unread[i] = namedValue{}
 		}
 	}
-	if r.unsupported != "" {
-		r.source, err = json.Marshal(item)
+	if text, ok := item.(jsonObject); ok && r.unsupported != "" {
+		var compact bytes.Buffer
+		err = json.Compact(&compact, text)
+		r.source = compact.Bytes()
 	}
 	if err = cmp.Or(o.finish(), err); err != nil {
 		return r, ruleError(r.ID, err)
@@ -63,7 +59,14 @@ func parseYANGRule(item any, nth int) (r Rule, err error) {
 	return r, nil
 }
 
-func parseYANGField(o *object) Field {
+var yangSyntax = fieldSyntax{
+	idKey:      "field-id",
+	coapPrefix: "fid-coap-",
+	foreign:    func(name string) bool { return otherModule(name) || hasAnyPrefix(name, "fid-icmpv6-") },
+	parse:      parseYANGField,
+}
+
+func parseYANGField(o *object, _ []Field) Field {
 	o.require("field-id", "field-length", "matching-operator", "comp-decomp-action")
 	f := Field{
 		FID: choice(o, "field-id", fieldNames.fromYANG),
@@ -72,32 +75,50 @@ func parseYANGField(o *object) Field {
 		MO:  choice(o, "matching-operator", operatorNames.fromYANG),
 		CDA: choice(o, "comp-decomp-action", actionNames.fromYANG),
 	}
-	if length := o.unread["field-length"]; length == "fl-variable" || length == module+"fl-variable" {
-		o.take("field-length")
-		f.FL = Variable
-	} else {
-		f.FL = o.number("field-length", 1)
-	}
-	switch arguments := o.binaries("matching-operator-value"); {
-	case len(arguments) == 1 && arguments[0].value <= 64:
-		f.MSB = int(arguments[0].value)
-	case len(arguments) != 0 || f.MO == MSB:
-		o.fail(errors.New("matching-operator-value must hold one value, the MSB length in bits"))
+	f.FL = o.fieldLength("field-length", f.FID, "fl-variable", "fl-token-length")
+	if arguments := o.binaries("matching-operator-value"); len(arguments) != 0 || f.MO == MSB {
+		f.MSB = o.msbLength(arguments)
 	}
 	if len(o.binaries("comp-decomp-action-value")) != 0 {
 		o.fail(errors.New("comp-decomp-action-value: no action takes an argument"))
 	}
-	for _, tv := range o.binaries("target-value") {
-		o.failAt("target-value", tv.checkAlignment(&f))
+	targets := o.binaries("target-value")
+	if f.FID.isBytes() {
+		f.TVBytes = targets
+		return f
+	}
+	for _, raw := range targets {
+		tv, err := numberOf(raw)
+		o.failAt("target-value", cmp.Or(err, tv.checkAlignment(&f)))
 		f.TV = append(f.TV, tv.value)
 	}
 	return f
+}
+
+func (o *object) msbLength(arguments [][]byte) int {
+	if len(arguments) == 1 {
+		if length, err := numberOf(arguments[0]); err == nil && length.value <= math.MaxUint16 {
+			return int(length.value)
+		}
+	}
+	o.fail(errors.New("matching-operator-value must hold one value, the MSB length in bits"))
+	return 0
 }
 
 // binaryValue is a value of the YANG type binary, read as a big-endian number.
 type binaryValue struct {
 	value uint64
 	bits  int
+}
+
+func numberOf(raw []byte) (binaryValue, error) {
+	var word [8]byte
+	digits := bytes.TrimLeft(raw, "\x00")
+	if len(digits) > len(word) {
+		return binaryValue{}, fmt.Errorf("a value of %d bytes is longer than any field of this kind", len(raw))
+	}
+	copy(word[len(word)-len(digits):], digits)
+	return binaryValue{be.Uint64(word[:]), 8 * len(raw)}, nil
 }
 
 // checkAlignment refuses a short value that was probably meant as the start of
@@ -114,25 +135,26 @@ func (b binaryValue) checkAlignment(f *Field) error {
 }
 
 // binaries reads a list of tv-struct into the order of its indices.
-func (o *object) binaries(key string) []binaryValue {
+func (o *object) binaries(key string) [][]byte {
 	list := o.list(key)
-	values, seen := make([]binaryValue, len(list)), make([]bool, len(list))
+	values, seen := make([][]byte, len(list)), make([]bool, len(list))
 	for _, item := range list {
 		tv := newObject(item)
 		tv.require("index", "value")
 		i, text := tv.number("index", 0), tv.text("value")
 		raw, err := base64.StdEncoding.DecodeString(text)
-		switch n := new(big.Int).SetBytes(raw); {
+		switch {
 		case err != nil:
 			tv.fail(fmt.Errorf("%s is not base64", describe(text)))
-		case !n.IsUint64():
-			tv.fail(fmt.Errorf("%s is longer than any field", describe(text)))
 		case i >= len(list) || seen[i]:
 			tv.fail(fmt.Errorf("index %d: indices must run from 0 to %d, each once", i, len(list)-1))
 		default:
-			values[i], seen[i] = binaryValue{n.Uint64(), 8 * len(raw)}, true
+			values[i], seen[i] = raw, true
 		}
-		o.failAt(key, tv.finish())
+		if err := tv.finish(); err != nil {
+			o.failAt(key, err)
+			return nil
+		}
 	}
 	return values
 }
@@ -158,7 +180,7 @@ func parseYANGProfile(o *object, r *Rule) {
 	o.requireByteWords(r, "l2-word-size")
 	switch rcs := strings.TrimPrefix(o.text("rcs-algorithm"), module); {
 	case otherModule(rcs):
-		r.unsupported = "rcs-algorithm " + rcs
+		r.lacks("rcs-algorithm " + shown(rcs))
 	case rcs != "" && rcs != "rcs-crc32":
 		o.failAt("rcs-algorithm", notOneOf(rcs, []string{"rcs-crc32"}))
 	}

@@ -110,7 +110,7 @@ func NewPeer(config Config, now time.Duration) (*Peer, error) {
 	}
 	p.contexts = digest(config.contextsText())
 	if config.SCHCRules != nil {
-		fingerprint := config.SCHCRules.Fingerprint()
+		fingerprint := config.SCHCRules.WithoutCoAP().Fingerprint()
 		p.schc = digest(fingerprint[:])
 	}
 	p.rules.Store(&versionedRules{config.Rules, 1})

@@ -35,8 +35,9 @@ func newStatelessCodecs(c *Config) (s statelessCodecs, err error) {
 	return s, err
 }
 
+// schcConfig leaves out the CoAP rules, which not every peer of link format 1 can read.
 func (c *Config) schcConfig(coding wire.Coding) schc.Config {
-	config := schc.Config{Rules: c.SCHCRules, Direction: schc.Down, Exact: true, MaxPacket: MaxFrame}
+	config := schc.Config{Rules: c.SCHCRules.WithoutCoAP(), Direction: schc.Down, Exact: true, MaxPacket: MaxFrame}
 	if coding == wire.SCHCUp {
 		config.Direction = schc.Up
 	}
