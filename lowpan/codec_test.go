@@ -180,7 +180,7 @@ func TestBadFrames(t *testing.T) {
 			"7e33 ee 41", "7e33 e2 3b 04 00000000", "7e33 e4 3b 07 000000000000",
 			"b1 0001 00", "bf", "50", "b1 0001 0002",
 		},
-		lowpan.ErrUnsupported:      {"00", "3f 7a33 3b", "40 00", "42 fb e0 40", "c0 28 0001 7a33 3b", "7e33 d0", "7e33 f8", "50 01 b1 0001 0002 7a33 3b"},
+		lowpan.ErrUnsupported:      {"00", "3f 7a33 3b", "40 00", "42 fd e0 40", "c0 28 0001 7a33 3b", "7e33 d0", "7e33 f8", "50 01 b1 0001 0002 7a33 3b"},
 		lowpan.ErrNoContext:        {"7bf3 10 3a", "7bb7 0f 3a", "7bbc 01 3a 000000000000"},
 		lowpan.ErrNoIntegrityCheck: {"7e33 f7 12 55"},
 		lowpan.ErrTooLong:          {"7a33 3b" + strings.Repeat("00", 61), "7e33 ee 7e33 ee 7a33 3b", strings.Repeat("7e33 ee", 100000)},

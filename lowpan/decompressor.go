@@ -98,6 +98,10 @@ func (d *Decompressor) decompressAny(dst, frame []byte, link *Link) ([]byte, err
 type restored struct {
 	length         int // 0 after the uncompressed dispatch
 	checksumElided bool
+
+	// These two come only from LOWPAN_HC1.
+	udpLengthCarried bool
+	hasPAN           [2]bool // whether the IIDs of the source and the destination were given a PAN identifier
 }
 
 // expand appends the start of a packet: the headers that b holds, and the rest of b as it is.
@@ -109,6 +113,10 @@ func (d *Decompressor) expand(dst, b []byte, link *Link) (out []byte, headers re
 		var n int
 		out, n, headers.checksumElided, err = d.restoreHeaders(dst, b, link)
 		headers.length, b = len(out)-len(dst), b[n:]
+	case b[0] == dispatchHC1:
+		var n int
+		out, n, headers, err = restoreHC1(dst, b, link)
+		b = b[n:]
 	case b[0] == dispatchIPv6:
 		out, b = dst, b[1:]
 	default:
@@ -173,6 +181,14 @@ func extend(b []byte, n int) []byte { return slices.Grow(b, n)[:len(b)+n] }
 
 // complete infers the length fields and an elided checksum, once the packet is whole.
 func (r restored) complete(packet []byte) error {
+	err := r.infer(packet)
+	if err == nil && r.hasPAN != [2]bool{} {
+		r.settlePAN(packet)
+	}
+	return err
+}
+
+func (r restored) infer(packet []byte) error {
 	if r.length == 0 && !header.IPv6(packet).Valid() {
 		return ErrMalformed
 	}
@@ -182,7 +198,9 @@ func (r restored) complete(packet []byte) error {
 		case header.ProtoIPv6:
 			header.IPv6(h).SetPayloadLen(len(h) - header.IPv6Len)
 		case header.ProtoUDP:
-			header.UDP(h).SetLength(len(h))
+			if !r.udpLengthCarried {
+				header.UDP(h).SetLength(len(h))
+			}
 			if r.checksumElided {
 				checksum, ok := udpChecksum(packet, at)
 				if !ok {

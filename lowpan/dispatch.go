@@ -3,6 +3,7 @@ package lowpan
 // The first octet of each LoWPAN header (RFC 4944 section 5.1, RFC 6282 section 5).
 const (
 	dispatchIPv6      = 0x41
+	dispatchHC1       = 0x42
 	dispatchBroadcast = 0x50
 
 	dispatchIPHC     = 0x60

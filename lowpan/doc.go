@@ -1,5 +1,6 @@
 // Package lowpan compresses IPv6 headers as 6LoWPAN does (RFC 6282), and has the
-// adaptation layer that carries the result in small frames (RFC 4944).
+// adaptation layer that carries the result in small frames (RFC 4944). It also
+// reads the older LOWPAN_HC1 of RFC 4944, and never sends it.
 //
 // The compression is stateless. The ends share at most 16 fixed prefixes, so the
 // first packet is as short as the last and loss cannot put them out of step.

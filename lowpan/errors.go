@@ -21,6 +21,6 @@ var (
 	// ErrNoIntegrityCheck means that a UDP checksum is elided while Config.IntegrityCheck is false.
 	ErrNoIntegrityCheck = errors.New("lowpan: UDP checksum elided without another integrity check")
 	// ErrUnsupported means that a frame is not 6LoWPAN or uses an encoding that is not
-	// implemented, such as LOWPAN_HC1. A Decompressor also returns it for a fragment.
+	// implemented. A Decompressor also returns it for a fragment.
 	ErrUnsupported = errors.New("lowpan: unsupported dispatch or header")
 )

@@ -23,11 +23,15 @@ func FuzzDecompress(f *testing.F) {
 	for _, packet := range pseudoHeaderCases {
 		f.Add(newCodec(eliding).roundTrip(f, packet, testLink))
 	}
+	for text := range hc1Vectors {
+		f.Add(unhex(text))
+	}
 	for text := range meshVectors {
 		f.Add(unhex(text + "7a33 3b"))
 	}
 	f.Fuzz(func(t *testing.T, frame []byte) {
-		if packet, err := c.decompress(t, frame, testLink); err == nil {
+		inPAN := lowpan.Link{Source: testLink.Source, Destination: testLink.Destination.InPAN(0xabcd)}
+		if packet, err := c.decompress(t, frame, inPAN); err == nil {
 			c.roundTrip(t, packet, testLink)
 		}
 	})

@@ -13,6 +13,7 @@ type Link struct{ Source, Destination Address }
 type Address struct {
 	iid  uint64
 	kind addressKind
+	pan  uint16
 }
 
 type addressKind uint8
@@ -29,17 +30,26 @@ const (
 )
 
 // FromShort returns a 16-bit IEEE 802.15.4 address.
-func FromShort(address uint16) Address { return Address{shortIID | uint64(address), short} }
+func FromShort(address uint16) Address { return Address{iid: shortIID | uint64(address), kind: short} }
 
 // FromExtended returns a 64-bit IEEE 802.15.4 address, given most significant octet first.
-func FromExtended(eui [8]byte) Address { return Address{be.Uint64(eui[:]) ^ universalLocal, extended} }
+func FromExtended(eui [8]byte) Address {
+	return Address{iid: be.Uint64(eui[:]) ^ universalLocal, kind: extended}
+}
 
 // FromMAC returns the extended address that stands for an Ethernet address:
 // ff:fe goes in its middle (RFC 4291 appendix A).
 func FromMAC(mac [6]byte) Address {
 	// Wider loads would straddle the stores that passed mac, and stall.
 	eui := uint64(be.Uint16(mac[:]))<<48 | uint64(mac[2])<<40 | 0xfffe<<24 | uint64(mac[3])<<16 | uint64(be.Uint16(mac[4:]))
-	return Address{eui ^ universalLocal, extended}
+	return Address{iid: eui ^ universalLocal, kind: extended}
+}
+
+// InPAN returns the address with the identifier of its PAN. Only LOWPAN_HC1 needs
+// it, to derive an IID from a short address (RFC 4944 section 6).
+func (a Address) InPAN(pan uint16) Address {
+	a.pan = pan
+	return a
 }
 
 // Short returns the address if it is a short one.
@@ -54,5 +64,5 @@ func (a Address) Extended() (eui [8]byte, ok bool) {
 // encapsulating returns what an IPv6 header lends to one inside it.
 func encapsulating(ip header.IPv6) Link {
 	source, destination := addressesOf(ip)
-	return Link{Address{source.lo, extended}, Address{destination.lo, extended}}
+	return Link{Address{iid: source.lo, kind: extended}, Address{iid: destination.lo, kind: extended}}
 }

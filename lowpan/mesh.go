@@ -99,7 +99,7 @@ func hasMeshHeaders(frame []byte) bool {
 func skipMeshHeaders(frame []byte, link *Link) ([]byte, error) {
 	m, rest, err := ParseMesh(frame)
 	if m.Link != (Link{}) {
-		*link = m.Link
+		*link = Link{m.Link.Source.InPAN(link.Source.pan), m.Link.Destination.InPAN(link.Destination.pan)}
 	}
 	return rest, err
 }

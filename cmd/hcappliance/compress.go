@@ -50,6 +50,8 @@ func newConversion(run conversion, saves bool, cmd *cobra.Command) *cobra.Comman
 	if !saves {
 		config.BindTrailer(cmd.Flags(), &options.Trailer)
 	}
+	cmd.Flags().BoolVar(&options.IntegrityCheck, "integrity-check", false,
+		"in standard framing, the link has another integrity check, so lowpan elides and restores UDP checksums")
 	cmd.Args = fileArgs(2, 2)
 	cmd.RunE = offline(func(cmd *cobra.Command, args []string) (err error) {
 		if options.Config, err = loadOffline(cmd, settings); err != nil {

@@ -49,6 +49,8 @@ type Options struct {
 	MTU int
 	// Trailer, unless it is unknown, is what the IEEE 802.15.4 frames to decompress end with.
 	Trailer wpan.Trailer
+	// IntegrityCheck says that the link has the check under which 6LoWPAN elides UDP checksums (RFC 6282 section 4.3.2).
+	IntegrityCheck bool
 }
 
 // Summary is what a conversion did.

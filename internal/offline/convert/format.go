@@ -50,6 +50,10 @@ func formatReading(reads capture.LinkType) (Format, bool) {
 	return Format{}, false
 }
 
+func (o *Options) lowpanConfig() lowpan.Config {
+	return lowpan.Config{Contexts: o.Config.Contexts, ElideChecksum: o.IntegrityCheck, IntegrityCheck: o.IntegrityCheck}
+}
+
 // NewCompressor returns a Converter for the frames that AppendIPFrame makes.
 func (f Format) NewCompressor(options Options) (standard.Converter, error) {
 	c := &options.Config
@@ -57,7 +61,7 @@ func (f Format) NewCompressor(options Options) (standard.Converter, error) {
 	case options.MTU < 0:
 		return nil, errors.New("--mtu cannot be negative")
 	case f.Scheme == link.LoWPAN:
-		return standard.NewLoWPANCompressor(standard.LoWPANConfig{Config: lowpan.Config{Contexts: c.Contexts}, FrameLen: options.MTU})
+		return standard.NewLoWPANCompressor(standard.LoWPANConfig{Config: options.lowpanConfig(), FrameLen: options.MTU})
 	case f.Scheme == link.SCHC:
 		return standard.NewSCHCCompressor(schc.Config{Rules: c.SCHCRules, Direction: c.Direction}, options.MTU)
 	case options.MTU != 0:
@@ -72,7 +76,7 @@ func (f Format) NewCompressor(options Options) (standard.Converter, error) {
 func (f Format) NewDecompressor(options Options) (standard.Converter, error) {
 	switch c := &options.Config; f.Scheme {
 	case link.LoWPAN:
-		return standard.NewLoWPANDecompressor(standard.LoWPANConfig{Config: lowpan.Config{Contexts: c.Contexts}})
+		return standard.NewLoWPANDecompressor(standard.LoWPANConfig{Config: options.lowpanConfig()})
 	case link.SCHC:
 		if c.SCHCRules == nil {
 			return nil, errors.New("the capture holds SCHC, which needs the sender's rule file: give it with --rules")

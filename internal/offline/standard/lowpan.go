@@ -28,6 +28,8 @@ const lowpanPAN = 0xabcd
 // ErrLoWPANSecured is a reason for which an IEEE 802.15.4 frame is not read, besides those of package lowpan.
 var ErrLoWPANSecured = errors.New("IEEE 802.15.4 frame uses link-layer security")
 
+var errLoWPANElided = fmt.Errorf("%w (give --integrity-check if the link has one)", lowpan.ErrNoIntegrityCheck)
+
 type lowpanCompressor struct {
 	fragmenter *lowpan.Fragmenter
 	frameLen   int // without the FCS
@@ -127,7 +129,13 @@ func (d *lowpanDecompressor) Convert(dst, frame []byte, now time.Duration) ([]by
 	case len(payload) == 0:
 		return dst, nil
 	}
-	return d.reassembler.Reassemble(dst, payload, lowpan.Link{Source: lowpanAddress(source), Destination: lowpanAddress(destination)}, now)
+	sourcePAN, destinationPAN := mac.PANs()
+	link := lowpan.Link{Source: lowpanAddress(source).InPAN(sourcePAN), Destination: lowpanAddress(destination).InPAN(destinationPAN)}
+	out, err := d.reassembler.Reassemble(dst, payload, link, now)
+	if errors.Is(err, lowpan.ErrNoIntegrityCheck) {
+		return dst, errLoWPANElided
+	}
+	return out, err
 }
 
 // Unfinished gives up the packets that still lack a fragment, and counts them

@@ -96,6 +96,29 @@ func (b IEEE802154) Split() (source, destination IEEE802154Address, payload []by
 	return IEEE802154Address(b[fromAt:end]), IEEE802154Address(b[toAt : toAt+wpanAddressLen[to]]), payload
 }
 
+// PANs returns the PAN identifiers of a frame that Split takes apart. One that is left
+// out is the same as the other, and both are 0 if the frame has neither.
+func (b IEEE802154) PANs() (source, destination uint16) {
+	control := b.control()
+	to, from, version := control>>wpanDestinationShift&3, control>>wpanSourceShift, control>>wpanVersionShift&3
+	toPAN, fromPAN := wpanPANs(to, from, version, control&wpanPANCompression != 0)
+	at := wpanControlLen
+	if version < wpanVersion2015 || control&wpanNoSequence == 0 {
+		at++
+	}
+	if !toPAN && !fromPAN {
+		return 0, 0
+	}
+	if !toPAN {
+		at += wpanAddressLen[to]
+	}
+	destination = binary.LittleEndian.Uint16(b[at:])
+	if toPAN && fromPAN {
+		at += wpanPANLen + wpanAddressLen[to]
+	}
+	return binary.LittleEndian.Uint16(b[at:]), destination
+}
+
 // wpanPANs says which PAN identifiers a frame holds, given its addressing modes.
 func wpanPANs(to, from, version uint16, compressed bool) (toPAN, fromPAN bool) {
 	switch {
