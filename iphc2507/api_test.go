@@ -213,12 +213,20 @@ func TestReleasedCIDIsNeverMisread(t *testing.T) {
 	}
 }
 
-func TestIdleDecompressorIsSmall(t *testing.T) {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	d, _ := NewDecompressor(Config{TCPSpace: 255, NonTCPSpace: 65535, ExpectReordering: true})
-	runtime.ReadMemStats(&after)
-	if size := after.TotalAlloc - before.TotalAlloc; d == nil || size > 16<<10 {
-		t.Errorf("it takes %d bytes", size)
+func TestIdleEndsAreSmall(t *testing.T) {
+	config := Config{TCPSpace: 255, NonTCPSpace: 65535, ExpectReordering: true}
+	for name, create := range map[string]func() (any, error){
+		"compressor":   func() (any, error) { return NewCompressor(config) },
+		"decompressor": func() (any, error) { return NewDecompressor(config) },
+	} {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := create()
+		runtime.ReadMemStats(&after)
+		size := after.TotalAlloc - before.TotalAlloc
+		t.Logf("an idle %s takes %d bytes", name, size)
+		if err != nil || size > 8<<10 {
+			t.Errorf("that is too much, or it failed: %v", err)
+		}
 	}
 }

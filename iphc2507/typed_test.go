@@ -40,3 +40,27 @@ func TestTypedPackets(t *testing.T) {
 		}
 	}
 }
+
+// FuzzTyped gives a decompressor a run of packets in the form of section 13, each after its length.
+func FuzzTyped(f *testing.F) {
+	l := newLink(f, backhaul)
+	var run []byte
+	for _, packet := range [][]byte{udp4(0, 0), udp4(0, 0), tcp{size: 4}.in4(v4{}), tcp{sequence: 4, size: 4}.in4(v4{id: 1}), tcp{}.in6(v6{})} {
+		s := l.send(packet)
+		typed := AppendTyped(nil, s.kind, l.c.Last(), s.wire)
+		run = slices.Concat(run, []byte{uint8(len(typed))}, typed)
+	}
+	f.Add(run, false)
+	f.Add(run, true)
+	f.Fuzz(func(t *testing.T, run []byte, reordering bool) {
+		d := newLink(t, Config{ExpectReordering: reordering}).d
+		for len(run) > 0 {
+			packet := run[1:min(1+int(run[0]), len(run))]
+			run = run[1+len(packet):]
+			out, err := d.DecompressTyped([]byte{7}, packet, 0)
+			if version := header.IPVersion(out[1:]); out[0] != 7 || len(out) > 1 && (err != nil || version != 4 && version != 6) {
+				t.Fatalf("%x gave %x, %v", packet, out, err)
+			}
+		}
+	})
+}
