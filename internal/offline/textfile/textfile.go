@@ -27,15 +27,27 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	// A pipe or a device has no size to ask for, so the limit is put on the reading.
-	data, err := io.ReadAll(io.LimitReader(f, min(limit, math.MaxInt64-1)+1))
+	info, err := f.Stat()
 	if err != nil {
 		return nil, err
 	}
-	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("%s: %w: the limit is %d bytes", path, ErrTooLarge, limit)
+	tooLarge := fmt.Errorf("%s: %w: the limit is %d bytes", path, ErrTooLarge, limit)
+	var data bytes.Buffer
+	if info.Mode().IsRegular() {
+		if info.Size() > limit {
+			return nil, tooLarge
+		}
+		data.Grow(int(info.Size()) + bytes.MinRead)
 	}
-	text, err := decode(data)
+	// A pipe or a device has no size to ask for, so the limit is put on the reading too.
+	n, err := data.ReadFrom(io.LimitReader(f, min(limit, math.MaxInt64-1)+1))
+	if err != nil {
+		return nil, err
+	}
+	if n > limit {
+		return nil, tooLarge
+	}
+	text, err := decode(data.Bytes())
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -48,7 +60,8 @@ func decode(data []byte) (text []byte, err error) {
 			return nil, err
 		}
 	}
-	for i := 0; i < len(data); {
+	valid := utf8.Valid(data) && bytes.IndexByte(data, 0) < 0
+	for i := 0; !valid && i < len(data); {
 		r, size := utf8.DecodeRune(data[i:])
 		if r == 0 || r == utf8.RuneError && size == 1 {
 			return nil, undecodable(data[:i], fmt.Sprintf("byte 0x%02X", data[i]))
@@ -64,9 +77,11 @@ func decode(data []byte) (text []byte, err error) {
 // the syntax of any file read here and which UTF-8 text does not have.
 func utf16Order(data []byte) binary.ByteOrder {
 	var zeros [2]int
-	for i, b := range data {
-		if b == 0 {
-			zeros[i%2]++
+	if first := bytes.IndexByte(data, 0); first >= 0 {
+		for i := first; i < len(data); i++ {
+			if data[i] == 0 {
+				zeros[i%2]++
+			}
 		}
 	}
 	switch {
@@ -104,16 +119,27 @@ func fromUTF16(data []byte, order binary.ByteOrder) ([]byte, error) {
 	return text, nil
 }
 
+// toLF changes every line end to LF, in place.
 func toLF(text []byte) []byte {
-	// CR CR LF is what CRLF becomes when it is written in text mode once more.
-	for _, end := range []string{"\r\r\n", "\r\n", "\r"} {
-		text = bytes.ReplaceAll(text, []byte(end), []byte("\n"))
+	first := bytes.IndexByte(text, '\r')
+	if first < 0 {
+		return text
 	}
-	return text
+	out := text[:first]
+	for i := first; i < len(text); i++ {
+		switch rest := text[i+1:]; {
+		case text[i] != '\r':
+			out = append(out, text[i])
+		// CR CR LF is what CRLF becomes when it is written in text mode once more.
+		case !bytes.HasPrefix(rest, []byte("\n")) && !bytes.HasPrefix(rest, []byte("\r\n")):
+			out = append(out, '\n')
+		}
+	}
+	return out
 }
 
 // undecodable describes what was found after the good text before it.
 func undecodable(before []byte, found string) error {
-	line := 1 + bytes.Count(toLF(before), []byte("\n"))
+	line := 1 + bytes.Count(toLF(bytes.Clone(before)), []byte("\n"))
 	return fmt.Errorf("line %d: %w (found %s): save the file as UTF-8", line, ErrEncoding, found)
 }

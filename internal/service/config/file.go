@@ -65,6 +65,9 @@ func readFile(path string) ([]entry, error) {
 	if err != nil || root == nil {
 		return nil, err
 	}
+	if err := f.checkLimits(root); err != nil {
+		return nil, err
+	}
 	if root.Kind != yaml.MappingNode {
 		return nil, f.errorAt(root, "write each setting as `key: value`, such as `lan: eth0`")
 	}
@@ -113,7 +116,7 @@ func (f file) syntaxError(text []byte, err error) error {
 		})
 		message = fmt.Sprintf("line %d: %s", before+1, message)
 	}
-	return fmt.Errorf("%s: %s: write `key: value`, and indent with plain spaces", f.path, message)
+	return fmt.Errorf("%s: %w: write `key: value`, and indent with plain spaces", f.path, shortError{errors.New(message)})
 }
 
 func (f file) entry(key, value *yaml.Node) (e entry, err error) {
@@ -194,7 +197,7 @@ func (f file) ruleText(kind string, rule *yaml.Node) (string, error) {
 }
 
 func (f file) errorAt(n *yaml.Node, format string, args ...any) error {
-	return fmt.Errorf("%s: line %d: %w", f.path, n.Line, fmt.Errorf(format, args...))
+	return fmt.Errorf("%s: line %d: %w", f.path, n.Line, shortError{fmt.Errorf(format, args...)})
 }
 
 func resolve(n *yaml.Node) *yaml.Node {

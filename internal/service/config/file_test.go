@@ -83,7 +83,7 @@ func TestBadFilesNameTheLine(t *testing.T) {
 		"bypass:\n  - vlan: 1\n    port: [1, 2]":       "line 3: bypass: a rule has one port",
 		"bypass:\n  - vlan: 1\n    dscp: [EF, {a: b}]": "line 3: bypass: dscp takes",
 		"bypass:\n  - vlan: 1\n  - {}":                 "line 3: bypass",
-		"bypass: &a [*a]":                              "line 1: bypass takes a plain value",
+		"bypass: &a [*a]":                              "line 1: lists and keys are nested too deeply",
 		"rtp-ports:\n  - 5\n  - 70000":                 "line 3: rtp-ports",
 		"\n# caf\xe9":                                  "line 2: not UTF-8",
 		strings.Repeat("#", maxFile+1):                 "the limit is 262144 bytes",
