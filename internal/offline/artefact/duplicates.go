@@ -149,7 +149,7 @@ func (d *duplicates) copiesOn(path census) int {
 			return copies
 		}
 	}
-	if path.shows(2, 64, 67) || path.shows(2, 1, 67) && d.whole.shows(2, 16, 10) {
+	if path.shows(2, 64, 66) || path.shows(2, 1, 66) && d.whole.shows(2, 16, 10) {
 		return 2
 	}
 	return 1

@@ -11,7 +11,7 @@ import (
 
 // feedPercent is how much of a capture must be mirrored frames for it to be a
 // mirror's feed. With less, the feed is one of the flows that cross the link.
-const feedPercent = 67
+const feedPercent = 66
 
 // feed unwraps a capture that was made at the collector of a remote mirror.
 // The collector's own traffic did not cross the mirrored link, and is left out.

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hcappliance/hcappliance/internal/lab/testenv"
 )
@@ -49,6 +50,23 @@ func TestSnoop(t *testing.T) {
 	}
 }
 
+func TestOnlyUnnaturalDensityIsRefused(t *testing.T) {
+	for _, tc := range []struct {
+		step            time.Duration
+		bytesPerHundred int64
+		refused         bool
+	}{{1, 20, false}, {1, 5, true}, {0, 300, false}, {0, 100, true}} {
+		var d density
+		var err error
+		for n := int64(1); n <= 2*freeRecords && err == nil; n++ {
+			err = d.add(tc.step*time.Duration(n), n*tc.bytesPerHundred/100)
+		}
+		if (err != nil) != tc.refused {
+			t.Errorf("%+v: %v", tc, err)
+		}
+	}
+}
+
 // dataFrame is an IEEE 802.11 header, from LocalMAC to RemoteMAC, and the start of an IPv4 packet's LLC.
 const dataFrame = "0800 0000" + sent + "0200000000aa 0000 aaaa03 000000 0800"
 
@@ -62,7 +80,7 @@ func TestRefusalsNameTheKindAndTheCure(t *testing.T) {
 		"3 bytes long, in a record of 0":                    encode(be, snoopFile[:16], 9, 3, 0, 0, 1, 2),
 		"encrypted IEEE 802.11 data: decrypt it":            pcapOf(105, unhex("0840 0000"+sent+"0200000000aa 0000 0100002000000000 ff")),
 		"(link type 195): get its IPv6 packets":             pcapOf(195, []byte("radio")),
-		"2 packets a byte; if you trust it, unpack it with": zip(append(pcapOf(1), bytes.Repeat(pcapOf(1, []byte("a"))[24:], 2*freeRecords)...)),
+		"to 32770 packets; if you trust it, unpack it with": zip(append(pcapOf(1), bytes.Repeat(pcapOf(1, []byte("a"))[24:], 2*freeRecords)...)),
 	} {
 		r, err := Open(fileOf(t, content))
 		if err == nil {

@@ -22,11 +22,6 @@ const (
 	// bufferLen holds a record with its header and options.
 	bufferLen = maxRecordLen + 1<<16
 
-	// Past its first freeRecords, a compressed file may hold maxRecordsPerByte.
-	// The time of a real packet alone takes more room than that.
-	maxRecordsPerByte = 2
-	freeRecords       = 1 << 15
-
 	magicLen = 4
 )
 
@@ -54,14 +49,15 @@ type format interface {
 
 // Reader reads one capture from start to end.
 type Reader struct {
-	name   string
-	file   countedFile
-	size   int64
-	format format
-	err    error  // what ended the reading
-	frame  []byte // the last made-up Ethernet frame
-	tally  tally
-	packed *unpack.Reader // nil unless the file is compressed
+	name    string
+	file    countedFile
+	size    int64
+	format  format
+	err     error  // what ended the reading
+	frame   []byte // the last made-up Ethernet frame
+	tally   tally
+	packed  *unpack.Reader // nil unless the file is compressed
+	density density
 
 	bridge  wlan.Bridge
 	bridged Record // the record that bridge was loaded from
@@ -167,8 +163,8 @@ func (r *Reader) Next() (Record, error) {
 		return Record{}, r.err
 	}
 	record, err := r.format.next()
-	if err == nil && r.packed != nil && r.tally.records >= max(freeRecords, maxRecordsPerByte*r.packed.Consumed()) {
-		err = unpack.LimitError(fmt.Sprintf("it expands to more than %d packets a byte", maxRecordsPerByte))
+	if err == nil && r.packed != nil {
+		err = r.density.add(record.Time, r.packed.Consumed())
 	}
 	if err != nil {
 		r.tally.cutOff = errors.Is(err, io.ErrUnexpectedEOF)

@@ -101,9 +101,9 @@ func (s *wpanStage) judge() wpan.Trailer {
 	// Half of all wrong CRCs have the bit set that means "intact" to a CC24xx, and half look like a signal strength.
 	marked := s.countIntact(wpan.CC24xx)
 	switch {
-	case whole > cut:
+	case whole > cut, slices.ContainsFunc(s.sample, isBareAcknowledgement):
 		return wpan.None
-	case cut > whole && s.allEnd(func(first, last byte) bool { return first == 0 && last == 0 }):
+	case (cut > whole || s.usual == wpan.CRC16 && all >= 8) && s.allEnd(func(first, last byte) bool { return first == 0 && last == 0 }):
 		return wpan.Blank
 	case cut > whole && marked >= 3 && (4*marked >= 3*all || all >= 12 && s.allEnd(startsWithSignalStrength)):
 		return wpan.CC24xx
@@ -111,6 +111,12 @@ func (s *wpanStage) judge() wpan.Trailer {
 		return wpan.CC24xx // The packets have no checksums, or need contexts that were not given.
 	}
 	return s.usual
+}
+
+// isBareAcknowledgement recognises a frame control field and a sequence number with nothing after them.
+func isBareAcknowledgement(f wpanFrame) bool {
+	const length, typeMask, acknowledgement = 3, 7, 2
+	return f.trailer == wpan.Unknown && len(f.Data) == length && f.Data[0]&typeMask == acknowledgement
 }
 
 // startsWithSignalStrength allows for a value in dBm, and for the offset that the radio's own register has.

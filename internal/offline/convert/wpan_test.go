@@ -48,6 +48,21 @@ func kermit(b []byte) (crc uint16) {
 	return crc
 }
 
+func TestTrailerIsJudgedWithoutPackets(t *testing.T) {
+	for frame, want := range map[string]wpan.Trailer{
+		"\x02\x00\x07": wpan.None, "\x02\x00\x07\x00\x00": wpan.Blank, "\x02\x00\x07\xe0\xe5": wpan.CC24xx, "\x02\x00\x07\x12\x34": wpan.CRC16,
+	} {
+		s, err := newWPANStage(Options{}, capture.IEEE802154, nil, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		s.sample = slices.Repeat([]wpanFrame{{Record: capture.Record{Data: []byte(frame)}}}, 8)
+		if got := s.judge(); got != want {
+			t.Errorf("%x: %q, want %q", frame, got, want)
+		}
+	}
+}
+
 func TestTrailersOfRadioFrames(t *testing.T) {
 	options := Options{Config: dataplane.DefaultConfig(), Framing: Standard}
 	options.Config.Scheme = link.LoWPAN
