@@ -6,6 +6,7 @@ import (
 	"github.com/hcappliance/hcappliance/ctxtable"
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 	"github.com/hcappliance/hcappliance/rohc/internal/rfc3095"
+	"github.com/hcappliance/hcappliance/rohc/internal/rfc5225"
 	"github.com/hcappliance/hcappliance/rohc/internal/tcp"
 )
 
@@ -15,6 +16,8 @@ type Compressor struct {
 	mrru   int
 	// rfc3095 is called directly for its steady path.
 	rfc3095 *rfc3095.Compressor
+	// rfc5225 is nil unless a ROHCv2 profile is in use. Its steady path then takes the place of the other.
+	rfc5225 *rfc5225.Compressor
 
 	// families are offered a packet in this order.
 	families  []channel.Compressor
@@ -43,6 +46,10 @@ func NewCompressor(config Config) (*Compressor, error) {
 		return nil, err
 	}
 	c.register(tcp.NewCompressor(&c.sender), channel.TCP)
+	if params.Profiles.HasV2() {
+		c.rfc5225 = rfc5225.NewCompressor(&c.sender)
+		c.register(c.rfc5225, rfc5225.Profiles...)
+	}
 	c.register(c.rfc3095, rfc3095.Profiles...)
 	c.register(&uncompressedSender{sender: &c.sender}, channel.Uncompressed)
 	return c, nil
@@ -68,7 +75,13 @@ func (c *Compressor) Compress(dst, packet []byte, now time.Duration) ([]byte, er
 	if !c.sender.Bundled {
 		c.sender.Bundle++
 	}
-	if out := c.rfc3095.Steady(dst, packet, now); out != nil {
+	var out []byte
+	if c.rfc5225 != nil {
+		out = c.rfc5225.Steady(dst, packet, now)
+	} else {
+		out = c.rfc3095.Steady(dst, packet, now)
+	}
+	if out != nil {
 		return out, nil
 	}
 	return c.compress(dst, packet, now)
@@ -77,6 +90,9 @@ func (c *Compressor) Compress(dst, packet []byte, now time.Duration) ([]byte, er
 // CompressLike is Compress for a caller that has looked the flow up already, and
 // kept the CID that [Compressor.Last] gave for an earlier packet. A wrong CID costs only time.
 func (c *Compressor) CompressLike(dst, packet []byte, cid int, now time.Duration) ([]byte, error) {
+	if c.rfc5225 != nil {
+		return c.Compress(dst, packet, now)
+	}
 	if !c.sender.Bundled {
 		c.sender.Bundle++
 	}
@@ -91,15 +107,28 @@ func (c *Compressor) CompressLike(dst, packet []byte, cid int, now time.Duration
 
 // CompressRTP is Compress for a packet that the caller knows to be RTP, as if its port were in Config.RTPPorts.
 func (c *Compressor) CompressRTP(dst, packet []byte, now time.Duration) ([]byte, error) {
-	c.rfc3095.KnownRTP = true
+	c.setKnownRTP(true)
 	dst, err := c.Compress(dst, packet, now)
-	c.rfc3095.KnownRTP = false
+	c.setKnownRTP(false)
 	return dst, err
+}
+
+func (c *Compressor) setKnownRTP(known bool) {
+	c.rfc3095.KnownRTP = known
+	if c.rfc5225 != nil {
+		c.rfc5225.KnownRTP = known
+	}
 }
 
 // Prefetch is a hint that a packet will soon be compressed, and changes nothing. With thousands
 // of UDP or UDP-Lite flows, calling it for a whole batch first lets the waits for memory overlap.
-func (c *Compressor) Prefetch(packet []byte) { c.rfc3095.Prefetch(packet) }
+func (c *Compressor) Prefetch(packet []byte) {
+	if c.rfc5225 != nil {
+		c.rfc5225.Prefetch(packet)
+	} else {
+		c.rfc3095.Prefetch(packet)
+	}
+}
 
 func (c *Compressor) compress(dst, packet []byte, now time.Duration) ([]byte, error) {
 	c.sender.Last = noInfo
@@ -165,6 +194,9 @@ func (c *Compressor) Checkpoint(cid int) {
 func (c *Compressor) Reset() {
 	c.sender.Flows.Clear()
 	c.rfc3095.Reset()
+	if c.rfc5225 != nil {
+		c.rfc5225.Reset()
+	}
 	clear(c.released)
 	c.sender.Last, c.unused = noInfo, 0
 }
@@ -204,9 +236,17 @@ func (c *Compressor) feedback(data []byte, now time.Duration) error {
 		return nil
 	}
 	err := family.Feedback(f, now)
-	if err != nil && rfc3095.AsksForIR(f) {
+	if err != nil && c.asksForIR(f) {
 		family.Refresh(f.CID)
 		return nil
 	}
 	return err
+}
+
+// asksForIR reports whether an element is what the channel's decompressor sends for a CID that has no context.
+func (c *Compressor) asksForIR(f channel.Feedback) bool {
+	if c.rfc5225 != nil {
+		return rfc5225.AsksForIR(f)
+	}
+	return rfc3095.AsksForIR(f)
 }

@@ -2,8 +2,10 @@ package rohc
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
@@ -16,14 +18,16 @@ const (
 	// MaxLargeCID is the highest CID of a channel with large CIDs.
 	MaxLargeCID = channel.MaxLargeCID
 	// MaxWindow is the highest Repetitions and the highest Window.
-	MaxWindow = 8
+	MaxWindow = channel.MaxWindow
 
 	maxMRRU    = 1 << 17
 	maxTimeout = 24 * time.Hour
+
+	defaultRefreshSpacing = 64
 )
 
 // Config describes a channel. The zero value is a U-mode channel with 16
-// contexts and every profile. The two ends must agree on the CIDs, Profiles and MRRU.
+// contexts and every profile but those of ROHCv2. The two ends must agree on the CIDs, Profiles and MRRU.
 type Config struct {
 	// MaxCID is the highest context identifier. 0 means the highest there is
 	// for the size of CID.
@@ -32,7 +36,8 @@ type Config struct {
 	SingleContext bool
 	// LargeCIDs puts a CID of one or two octets in every packet. A MaxCID above 15 implies it.
 	LargeCIDs bool
-	// Profiles lists the profiles in use. Empty means all of them.
+	// Profiles lists the profiles in use. Empty means all but those of ROHCv2, for
+	// which see [ProfilesV2]. A channel cannot have both versions of one profile.
 	Profiles []Profile
 	// MRRU is the largest unit that may be sent in segments, its 4-octet CRC
 	// included. With 0 there are no segments.
@@ -53,6 +58,7 @@ type Config struct {
 	// against (the W-LSB window). It is never less than Repetitions.
 	Window int
 	// Refresh is the time between the periodic IR packets of a U-mode context. The default is 5 s.
+	// With the default, a ROHCv2 context also waits for 64 packets, so that a slow flow still gains.
 	Refresh time.Duration
 	// Bundled says that the packets compressed between two calls of
 	// [Compressor.Seal] arrive together or not at all. Repetitions and Window
@@ -71,7 +77,8 @@ type Config struct {
 	// AllFormats lets the compressor use standard formats that librohc or tshark
 	// cannot read: AH, GRE and minimal encapsulation, more than three IPv6 extension
 	// headers, more than two IP headers in the IP-only profile, and shorter forms of
-	// some updates. Set it if the far end is this package, whose decompressor always takes them.
+	// some updates. In ROHCv2 they are any extension header and any third IP header.
+	// Set it if the far end is this package, whose decompressor always takes them.
 	AllFormats bool
 	// ConstantID lets the RTP, UDP and ESP profiles leave out an IPv4 ID that never
 	// changes, as the later profiles do. That saves two octets a packet. It goes
@@ -80,6 +87,9 @@ type Config struct {
 	// ListContexts is how many flows at once may have CSRC lists or extension
 	// headers compressed. Further flows keep them in the payload. The default is 128.
 	ListContexts int
+	// ReorderRatio is how much reordering the ROHCv2 profiles are to survive. It
+	// raises Repetitions and Window for them to 2, 4, 8 or 4. The decompressor needs no setting.
+	ReorderRatio ReorderRatio
 }
 
 func (c Config) check() error {
@@ -104,6 +114,10 @@ func (c Config) check() error {
 		return fmt.Errorf("rohc: Jitter %v is outside 0 to %v", c.Jitter, maxTimeout)
 	case c.ListContexts < 0 || c.ListContexts > MaxLargeCID+1:
 		return fmt.Errorf("rohc: ListContexts %d is outside 0 to %d", c.ListContexts, MaxLargeCID+1)
+	case c.ReorderRatio > ReorderThreeQuarters:
+		return fmt.Errorf("rohc: there is no reorder ratio %d", c.ReorderRatio)
+	case c.ReorderRatio != ReorderNone && c.MRRU != 0:
+		return errors.New("rohc: segments need a link that keeps order: set MRRU to 0, or ReorderRatio to ReorderNone")
 	}
 	for _, m := range c.Decline {
 		if m > Reliable {
@@ -113,6 +127,9 @@ func (c Config) check() error {
 	for _, p := range c.Profiles {
 		if profileNames[p] == "" {
 			return fmt.Errorf("rohc: %v is not implemented", p)
+		}
+		if p.Base() != p && slices.Contains(c.Profiles, p.Base()) {
+			return fmt.Errorf("rohc: packets cannot tell %v from %v: list only one of them", p, p.Base())
 		}
 	}
 	return nil
@@ -137,9 +154,13 @@ func (c Config) params() (channel.Params, error) {
 		ConstantID:   c.ConstantID,
 		AllFormats:   c.AllFormats,
 		ListContexts: cmp.Or(c.ListContexts, 128),
+		ReorderRatio: uint8(c.ReorderRatio),
 	}
 	for _, mode := range c.Decline {
 		p.Declined[mode] = true
+	}
+	if c.Refresh == 0 {
+		p.RefreshSpacing = defaultRefreshSpacing
 	}
 	p.Window = cmp.Or(c.Window, p.Repetitions)
 	if c.MaxCID == 0 && !c.SingleContext {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 	"github.com/hcappliance/hcappliance/rohc/internal/rfc3095"
+	"github.com/hcappliance/hcappliance/rohc/internal/rfc5225"
 	"github.com/hcappliance/hcappliance/rohc/internal/tcp"
 )
 
@@ -16,6 +17,8 @@ type Decompressor struct {
 	byProfile [channel.Profiles]channel.Decompressor
 	// rfc3095 is called directly for its steady path, and speaks for CIDs without a context.
 	rfc3095 *rfc3095.Decompressor
+	// rfc5225 is nil unless a ROHCv2 profile is in use. It then takes over both jobs.
+	rfc5225 *rfc5225.Decompressor
 }
 
 // NewDecompressor returns a decompressor with no contexts.
@@ -38,6 +41,10 @@ func NewDecompressor(config Config) (*Decompressor, error) {
 		return nil, err
 	}
 	d.register(d.rfc3095, rfc3095.Profiles...)
+	if params.Profiles.HasV2() {
+		d.rfc5225 = rfc5225.NewDecompressor(&d.receiver)
+		d.register(d.rfc5225, rfc5225.Profiles...)
+	}
 	d.register(tcp.NewDecompressor(&d.receiver), channel.TCP)
 	d.register(uncompressedReceiver{&d.receiver}, channel.Uncompressed)
 	d.Reset()
@@ -58,7 +65,13 @@ func (d *Decompressor) register(family channel.Decompressor, profiles ...channel
 // segment that is not final, or an IR packet that only sets up a context.
 // Piggybacked feedback is passed over: see [SplitFeedback].
 func (d *Decompressor) Decompress(dst, packet []byte, now time.Duration) ([]byte, error) {
-	if out := d.rfc3095.Steady(dst, packet, now); out != nil {
+	var out []byte
+	if d.rfc5225 != nil {
+		out = d.rfc5225.Steady(dst, packet, now)
+	} else {
+		out = d.rfc3095.Steady(dst, packet, now)
+	}
+	if out != nil {
 		d.unit.abort()
 		return out, nil
 	}
@@ -66,7 +79,13 @@ func (d *Decompressor) Decompress(dst, packet []byte, now time.Duration) ([]byte
 }
 
 // Prefetch is a hint that a packet will soon be decompressed. See [Compressor.Prefetch].
-func (d *Decompressor) Prefetch(packet []byte) { d.rfc3095.Prefetch(packet) }
+func (d *Decompressor) Prefetch(packet []byte) {
+	if d.rfc5225 != nil {
+		d.rfc5225.Prefetch(packet)
+	} else {
+		d.rfc3095.Prefetch(packet)
+	}
+}
 
 func (d *Decompressor) decompress(dst, packet []byte, now time.Duration) ([]byte, error) {
 	d.receiver.Last = noInfo
@@ -111,7 +130,7 @@ func (d *Decompressor) decompressHeader(dst, packet []byte, now time.Duration) (
 			return dst, ErrProfile
 		}
 	} else if profile == channel.None {
-		d.rfc3095.Missing(p.CID, now)
+		d.missing(p.CID, now)
 		return dst, ErrNoContext
 	}
 	d.receiver.Last.Profile = profile
@@ -120,6 +139,15 @@ func (d *Decompressor) decompressHeader(dst, packet []byte, now time.Duration) (
 		d.receiver.Holders[p.CID] = profile
 	}
 	return out, err
+}
+
+// missing gives the feedback for a packet whose CID has no context.
+func (d *Decompressor) missing(cid int, now time.Duration) {
+	if d.rfc5225 != nil {
+		d.rfc5225.Missing(cid, now)
+	} else {
+		d.rfc3095.Missing(cid, now)
+	}
 }
 
 // Last describes the last packet given to Decompress, whether or not it failed.
@@ -148,6 +176,9 @@ func (d *Decompressor) Reset() {
 		d.receiver.Holders[cid] = channel.None
 	}
 	d.rfc3095.Reset()
+	if d.rfc5225 != nil {
+		d.rfc5225.Reset()
+	}
 	d.receiver.Feedback.Clear()
 	d.unit.abort()
 	d.receiver.Last = noInfo

@@ -1,10 +1,11 @@
 // Package rohc implements RObust Header Compression: the framework of RFC 5795
 // with the profiles of RFC 3095, RFC 3843 and RFC 4019, as RFC 4815 corrects them,
-// and the TCP profile of RFC 6846.
+// the TCP profile of RFC 6846, and the ROHCv2 profiles of RFC 5225 ([ProfilesV2]).
 //
 // A [Compressor] and a [Decompressor] with the same [Config] are the two ends of
-// one channel, which must not reorder packets. Neither is safe for concurrent
-// use. Each starts small and allocates only to hold more flows than it ever has;
+// one channel, which must not reorder packets beyond a ROHCv2 [ReorderRatio].
+// Neither is safe for concurrent use.
+// Each starts small and allocates only to hold more flows than it ever has;
 // [Compressor.Release] makes the room of a flow that has ended free for the next.
 // Time is a [time.Duration] on any clock with a fixed origin.
 //

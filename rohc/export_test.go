@@ -5,6 +5,9 @@ import "time"
 // ShutSteadyPaths makes both ends take the general path for every packet.
 func ShutSteadyPaths(c *Compressor, d *Decompressor) {
 	c.rfc3095.General, d.rfc3095.General = true, true
+	if c.rfc5225 != nil {
+		c.rfc5225.General, d.rfc5225.General = true, true
+	}
 }
 
 // CompressSteadily is Compress by the steady path alone. It returns nil for a packet that needs the general path.

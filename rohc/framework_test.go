@@ -16,7 +16,7 @@ func TestConfigIsChecked(t *testing.T) {
 	for _, config := range []rohc.Config{
 		{MaxCID: -1}, {MaxCID: rohc.MaxLargeCID + 1}, {MaxCID: 1, SingleContext: true}, {MRRU: -1}, {MRRU: 1 << 20},
 		{Mode: 3}, {Repetitions: -1}, {Repetitions: 9}, {Window: -1}, {Window: 9}, {Refresh: -1}, {RoundTrip: -1},
-		{Jitter: -1}, {ListContexts: -1}, {Decline: []rohc.Mode{3}}, {Profiles: []rohc.Profile{5}}, {Profiles: []rohc.Profile{0x101}},
+		{Jitter: -1}, {ListContexts: -1}, {Decline: []rohc.Mode{3}}, {Profiles: []rohc.Profile{5}}, {Profiles: []rohc.Profile{0x105}},
 	} {
 		if _, err := rohc.NewCompressor(config); err == nil {
 			t.Errorf("NewCompressor took %+v", config)
@@ -28,7 +28,7 @@ func TestConfigIsChecked(t *testing.T) {
 	if newLink(t, rohc.Config{}).d.SetMode(3) == nil {
 		t.Error("SetMode took mode 3")
 	}
-	if got := fmt.Sprint(rohc.ProfileRTPLite, rohc.Profile(0x101), rohc.Reliable, rohc.Mode(7)); got != "rtp-udplite profile 0x0101 reliable mode 7" {
+	if got := fmt.Sprint(rohc.ProfileRTPLite, rohc.Profile(0x105), rohc.Reliable, rohc.Mode(7)); got != "rtp-udplite profile 0x0105 reliable mode 7" {
 		t.Errorf("names are %q", got)
 	}
 }

@@ -32,9 +32,13 @@ func records(input []byte) (all [][]byte) {
 
 // addSeeds seeds a target with what pick takes from each step of some short exchanges.
 func addSeeds(f *testing.F, pick func(packet, wire, feedback []byte) []byte) {
+	addSeedsFor(f, fuzzConfig, pick)
+}
+
+func addSeedsFor(f *testing.F, config func(bits byte) rohc.Config, pick func(packet, wire, feedback []byte) []byte) {
 	for seed := range uint64(40) {
 		bits := byte(seed * 37)
-		l, packets := newLink(f, fuzzConfig(bits)), newTraffic(seed, 1, false)
+		l, packets := newLink(f, config(bits)), newTraffic(seed, 1, false)
 		packets.calm, packets.flows[0].payload = 2, 2
 		var input []byte
 		for range 10 {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 	"github.com/hcappliance/hcappliance/rohc/internal/rfc3095"
+	"github.com/hcappliance/hcappliance/rohc/internal/rfc5225"
 )
 
 // Bounds on sizes, whatever the input.
@@ -13,7 +14,7 @@ const (
 	MaxExpansion = 128
 	// MaxHeaderLen is the most octets of headers that a context stands for, and
 	// so the most by which Decompress makes a packet, or a unit of segments, longer: 4,608.
-	MaxHeaderLen = rfc3095.MaxHeaderLen
+	MaxHeaderLen = max(rfc3095.MaxHeaderLen, rfc5225.MaxHeaderLen)
 )
 
 // Errors of the packet path. They are returned as they are, never wrapped.
@@ -44,7 +45,25 @@ const (
 	ProfileTCP          = Profile(channel.TCP)          // 0x0006, RFC 6846
 	ProfileRTPLite      = Profile(channel.RTPLite)      // 0x0007, RFC 4019
 	ProfileUDPLite      = Profile(channel.UDPLite)      // 0x0008, RFC 4019
+
+	ProfileRTPv2     = Profile(channel.RTPv2)     // 0x0101, RFC 5225
+	ProfileUDPv2     = Profile(channel.UDPv2)     // 0x0102, RFC 5225
+	ProfileESPv2     = Profile(channel.ESPv2)     // 0x0103, RFC 5225
+	ProfileIPv2      = Profile(channel.IPv2)      // 0x0104, RFC 5225
+	ProfileRTPLitev2 = Profile(channel.RTPLitev2) // 0x0107, RFC 5225
+	ProfileUDPLitev2 = Profile(channel.UDPLitev2) // 0x0108, RFC 5225
 )
+
+// ProfilesV2 returns the Config.Profiles of a ROHCv2 channel: the six profiles of
+// RFC 5225, with the TCP and uncompressed profiles, which have only one version.
+func ProfilesV2() []Profile {
+	return []Profile{
+		ProfileUncompressed, ProfileRTPv2, ProfileUDPv2, ProfileESPv2, ProfileIPv2, ProfileTCP, ProfileRTPLitev2, ProfileUDPLitev2,
+	}
+}
+
+// Base returns the first version of a profile, which compresses the same headers.
+func (p Profile) Base() Profile { return Profile(channel.Profile(p).Octet()) }
 
 // defaultProfiles is what an empty Config.Profiles stands for.
 var defaultProfiles = []Profile{
@@ -60,6 +79,12 @@ var profileNames = map[Profile]string{
 	ProfileTCP:          "tcp",
 	ProfileRTPLite:      "rtp-udplite",
 	ProfileUDPLite:      "udplite",
+	ProfileRTPv2:        "rtp-v2",
+	ProfileUDPv2:        "udp-v2",
+	ProfileESPv2:        "esp-v2",
+	ProfileIPv2:         "ip-v2",
+	ProfileRTPLitev2:    "rtp-udplite-v2",
+	ProfileUDPLitev2:    "udplite-v2",
 }
 
 // String returns a short lower-case name.
@@ -90,6 +115,19 @@ func (m Mode) String() string {
 	}
 	return [...]string{"unidirectional", "optimistic", "reliable"}[m]
 }
+
+// ReorderRatio is the share of each ROHCv2 sequence number's range that is kept for
+// late packets (RFC 5225 section 6.3.2). A packet is late, or ahead, by as many
+// steps as its sequence number is from the highest that its flow has delivered.
+type ReorderRatio uint8
+
+// The reorder ratios, and what each survives without loss.
+const (
+	ReorderNone          ReorderRatio = iota // 1 late, 2 ahead
+	ReorderQuarter                           // 3 late, 4 ahead
+	ReorderHalf                              // 7 late, 8 ahead
+	ReorderThreeQuarters                     // 11 late, 4 ahead
+)
 
 // Info describes the last packet that a compressor or decompressor was given.
 type Info struct {

@@ -46,6 +46,8 @@ type ipLayer struct {
 	tunnel   uint8
 	greFlags uint8
 	sequence uint32
+	// soundMINE gives a minimal forwarding header the right checksum.
+	soundMINE bool
 }
 
 // A flow makes the packets of one stream. Its fields are those of the next packet, bar the counters.
@@ -273,7 +275,11 @@ func (l *ipLayer) tunnelHeader(f *flow, next uint8) []byte {
 	case header.ProtoAH:
 		return append(be.AppendUint32([]byte{next, 4, 0, 0, 0, 0, 1, 0}, l.sequence), f.noise(12)...)
 	case header.ProtoMinimalEncap:
-		return []byte{next, 0x80, 0xab, 0xcd, 203, 0, 113, 1, 203, 0, 113, 2}
+		mine := []byte{next, 0x80, 0xab, 0xcd, 203, 0, 113, 1, 203, 0, 113, 2}
+		if l.soundMINE {
+			be.PutUint16(mine[2:], ^header.Fold(header.Sum(uint64(be.Uint16(mine)), mine[4:])))
+		}
+		return mine
 	}
 	gre := header.GRE{l.greFlags, 0, 0x08, 0x00}
 	if next == header.ProtoIPv6 {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -67,12 +68,16 @@ func TestSharedStreamsDecompress(t *testing.T) {
 	for _, folder := range vectorFolders(t) {
 		want := testenv.ReadFrames(t, filepath.Join(folder, "ip.pcap"))
 		streams, _ := filepath.Glob(filepath.Join(folder, "rohc-*.pcap"))
-		if len(streams) == 0 {
+		second, _ := filepath.Glob(filepath.Join(folder, "rohcv2-*.pcap"))
+		if streams = append(streams, second...); len(streams) == 0 {
 			t.Errorf("%s has no streams", folder)
 		}
 		for _, stream := range streams {
 			t.Run(filepath.Base(folder)+"/"+filepath.Base(stream), func(t *testing.T) {
 				config := rohc.Config{LargeCIDs: strings.Contains(filepath.Base(stream), "large")}
+				if slices.Contains(second, stream) {
+					config.Profiles = rohc.ProfilesV2()
+				}
 				sameFrames(t, convertFrames(t, standard.NewROHCDecompressor, config, testenv.ReadFrames(t, stream)), want)
 			})
 		}
@@ -111,6 +116,9 @@ func runPeer(t testing.TB, driver, command string, config rohc.Config, in []test
 	args := []string{command, testenv.WriteFrames(t, layers.LinkTypeEthernet, in), out, "rtp=" + ports}
 	if !config.LargeCIDs {
 		args = append(args, "small")
+	}
+	if slices.Contains(config.Profiles, rohc.ProfileUDPv2) {
+		args = append(args, "v2")
 	}
 	if report, err := exec.Command(testenv.Peer(t, driver), args...).CombinedOutput(); err != nil {
 		t.Logf("%s: %v: %s", driver, err, report)

@@ -48,7 +48,13 @@ type Params struct {
 	ConstantID   bool
 	AllFormats   bool
 	ListContexts int
+	ReorderRatio uint8
+	// RefreshSpacing is the fewest packets between the periodic IR packets of a ROHCv2 context.
+	RefreshSpacing uint16
 }
+
+// MaxWindow is the highest Repetitions and the highest Window.
+const MaxWindow = 8
 
 // RefreshPackets is the most packets that a context sends in U-mode between two
 // IR packets. It matters when the clock stands still.

@@ -1,0 +1,124 @@
+package rfc5225
+
+import "strings"
+
+// A format is one of the pt_* base headers, as the fields of a big-endian word.
+type format struct {
+	size uint8
+	// discriminator is what the first octet has under mask.
+	discriminator, mask      uint8
+	msn, id, ts, marker, crc bitField
+}
+
+// bitField is k bits of a word. A field that a format lacks has none.
+type bitField struct{ shift, k uint8 }
+
+func (f bitField) put(value uint32) uint32 { return lowBits(value, f.k) << f.shift }
+func (f bitField) get(word uint32) lsb     { return lsb{lowBits(word>>f.shift, f.k), f.k} }
+
+// newFormat makes a format from a picture with a character for each bit: the
+// discriminator, s for the MSN, i for the IP-ID offset, t for the scaled
+// timestamp, m for the marker and c for the CRC.
+func newFormat(picture string) format {
+	picture = strings.ReplaceAll(picture, " ", "")
+	field := func(letter string) bitField {
+		return bitField{uint8(len(picture) - 1 - strings.LastIndex(picture, letter)), uint8(strings.Count(picture, letter))}
+	}
+	f := format{size: uint8(len(picture) / 8), msn: field("s"), id: field("i"), ts: field("t"), marker: field("m"), crc: field("c")}
+	for i, bit := range picture[:strings.IndexAny(picture, "sitmc")] {
+		f.mask |= 0x80 >> i
+		f.discriminator |= flag(bit == '1', uint8(0x80)>>i)
+	}
+	return f
+}
+
+// The sets of formats (section 6.8.2.1). Each is in order of size, and then of the strength of the CRC.
+var (
+	pt0CRC3    = newFormat("0ssssccc")
+	pt0CRC7    = newFormat("100sssss sccccccc")
+	rtpPT0CRC7 = newFormat("1000ssss sccccccc")
+
+	rndFormats = []format{pt0CRC3, pt0CRC7}
+	seqFormats = []format{
+		pt0CRC3, pt0CRC7,
+		newFormat("101cccss ssssiiii"),          // pt_1_seq_id
+		newFormat("110iiiii iccccccc ssssssss"), // pt_2_seq_id
+	}
+	rtpRndFormats = []format{
+		pt0CRC3, rtpPT0CRC7,
+		newFormat("101mssss tttttccc"),          // pt_1_rnd
+		newFormat("110sssss sstttttt mccccccc"), // pt_2_rnd
+	}
+	rtpSeqFormats = []format{
+		pt0CRC3, rtpPT0CRC7,
+		newFormat("1001iiii sssssccc"),                   // pt_1_seq_id
+		newFormat("101mssss tttttccc"),                   // pt_1_seq_ts
+		newFormat("11000sss ssssiiii iccccccc"),          // pt_2_seq_id
+		newFormat("1101ssss sssttttt mccccccc"),          // pt_2_seq_ts
+		newFormat("11001sss ssssiiii iccccccc tttttttm"), // pt_2_seq_both
+	}
+)
+
+// formats returns the set that a context uses.
+func (s *state) formats() []format {
+	switch sequential := s.idBehavior.sequential(); {
+	case s.rtp && sequential:
+		return rtpSeqFormats
+	case s.rtp:
+		return rtpRndFormats
+	case sequential:
+		return seqFormats
+	}
+	return rndFormats
+}
+
+// idOffset is the control field ip_id_offset.
+func (b idBehavior) idOffset(id uint16, msn uint32) uint16 { return b.counting(id) - uint16(msn) }
+
+// carries reports whether every reference in a window gives the packet from a format.
+func (f *format) carries(s *state, d *deltas, marker bool) bool {
+	switch {
+	case !d.msn.fits(f.msn.k, s.ratio.offset(f.msn.k)), marker && f.marker.k == 0:
+		return false
+	case f.id.k == 0 && d.idOffset != span{}, f.id.k > 0 && !d.idOffset.fits(f.id.k, quarter(f.id.k)):
+		return false
+	case f.ts.k == 0:
+		return d.tsInferred
+	}
+	return d.tsScales && d.scaledTS.fits(f.ts.k, quarter(f.ts.k))
+}
+
+// word returns the base header for the headers h.
+func (f *format) word(s *state, h []byte, marker bool) uint32 {
+	word := uint32(f.discriminator)<<(8*(f.size-1)) | f.msn.put(s.msn) | f.crc.put(uint32(headerCRC(f.crc.k, h)))
+	word |= f.id.put(uint32(s.idBehavior.idOffset(s.id, s.msn))) | f.marker.put(flag[uint32](marker, 1))
+	if f.ts.k > 0 {
+		word |= f.ts.put(s.ts / s.tsStride)
+	}
+	return word
+}
+
+// readBase reads the pt_* base header that starts with an octet.
+func (d *decoder) readBase(first uint8) {
+	formats := d.formats()
+	for len(formats) > 0 && first&formats[0].mask != formats[0].discriminator {
+		formats = formats[1:]
+	}
+	if len(formats) == 0 {
+		// The compressor may be using the other set, after a change that was lost.
+		d.unusable = true
+		return
+	}
+	f := &formats[0]
+	word := d.extend(uint32(first), int(f.size)-1)
+	d.crc = f.crc.get(word)
+	d.marker = f.marker.get(word).bits != 0
+	d.decodeMSN(f.msn.get(word))
+	d.decodeID(f.id.get(word))
+	if f.ts.k > 0 {
+		d.decodeScaledTS(f.ts.get(word))
+	} else {
+		// This is inferred_scaled_field (section 6.6.10).
+		d.ts += uint32(d.msnDelta(d.msn, d.ref.msn)) * d.tsStride
+	}
+}

@@ -1,0 +1,202 @@
+package rfc5225
+
+import (
+	"time"
+
+	"github.com/hcappliance/hcappliance/internal/packet/header"
+	"github.com/hcappliance/hcappliance/rohc/internal/channel"
+)
+
+// arm opens the steady path after a pt_0_crc3 packet, if more of them would teach the context nothing.
+func (c *Compressor) arm(ctx *sendContext) {
+	if c.General || ctx.items != 1 || ctx.learner != (learner{}) || ctx.rtp && !ctx.strideLearned ||
+		ctx.coverageBehavior == coverageIrregular || ctx.window.stale(c.repetitions) != 0 || ctx.ipOnly() && !isOpaque(ctx.next()) {
+		return
+	}
+	if n, ok := ctx.window.extent(&ctx.state, c.window); !ok || n != c.window {
+		return
+	}
+	// The path looks only at the oldest reference, so all must lie in order on one line.
+	for age := uint8(1); age < min(c.window, ctx.window.count); age++ {
+		if ctx.msnDelta(ctx.window.at(age-1).msn, ctx.window.at(age).msn) <= 0 {
+			return
+		}
+	}
+	d := &c.deltas
+	ctx.window.measure(d, &ctx.state, ctx.drift, c.window)
+	if pt0CRC3.carries(&ctx.state, d, false) {
+		ctx.template = newTemplate(&ctx.state, ctx.headers(), headerCRC(3, ctx.headers()))
+	}
+}
+
+// isOpaque reports whether the choice of a profile looks no further than a protocol's number.
+func isOpaque(protocol uint8) bool {
+	switch protocol {
+	case header.ProtoTCP, header.ProtoGRE, header.ProtoAH, header.ProtoMinimalEncap:
+		return false
+	}
+	return !isIP(protocol) && !isIPv6Extension(protocol) && !hasSelector(protocol)
+}
+
+func hasSelector(protocol uint8) bool {
+	return protocol == header.ProtoUDP || protocol == header.ProtoUDPLite || protocol == header.ProtoESP
+}
+
+// steadyKey returns the key that a packet has if it suits the steady path, without
+// regard to RTP. The transport header is empty if it does not.
+func (c *Compressor) steadyKey(b []byte) (key uint64, protocol uint8, transport []byte) {
+	ipv4 := header.IPVersion(b) == 4
+	switch {
+	case ipv4 && len(b) >= header.IPv4Len+header.UDPLen:
+		protocol, transport = b[header.IPv4Protocol], b[header.IPv4Len:]
+	case len(b) >= header.IPv6Len+header.UDPLen:
+		protocol, transport = b[header.IPv6NextHeader], b[header.IPv6Len:]
+	default:
+		return 0, 0, nil
+	}
+	selector := ipSelector(protocol)
+	if hasSelector(protocol) {
+		selector = transportSelector(protocol, transport)
+	} else if protocol == header.ProtoTCP {
+		return 0, 0, nil
+	}
+	if ipv4 {
+		return mixIPv4(c.sender.Hasher, 0, b, selector), protocol, transport
+	}
+	return mixIPv6(c.sender.Hasher, 0, b, selector), protocol, transport
+}
+
+// mayBeRTP is the first test of whether a transport header has RTP after it that the channel could compress.
+func (c *Compressor) mayBeRTP(protocol uint8, transport []byte) bool {
+	return c.rtpProfile(protocol) != channel.None && len(transport) > header.UDPLen+header.RTPLen &&
+		transport[header.UDPLen]&rtpVersionMask == rtpVersion2
+}
+
+// Prefetch asks for the first memory that Steady will need for a packet.
+func (c *Compressor) Prefetch(b []byte) {
+	key, protocol, transport := c.steadyKey(b)
+	if c.mayBeRTP(protocol, transport) {
+		key = c.rtpKey(key, transport[header.UDPLen:])
+	}
+	c.sender.Flows.Prefetch(key)
+}
+
+// Steady compresses a packet whose flow is on the steady path. It returns nil, and changes nothing, for any other.
+func (c *Compressor) Steady(dst, b []byte, now time.Duration) []byte {
+	key, protocol, transport := c.steadyKey(b)
+	if transport == nil {
+		return nil
+	}
+	flows, cid := c.sender.Flows, -1
+	if c.mayBeRTP(protocol, transport) {
+		cid = flows.Find(c.rtpKey(key, transport[header.UDPLen:]))
+		if cid < 0 && (isLikelyRTP(transport) || c.isRTPPort(transport)) {
+			return nil
+		}
+	}
+	if cid < 0 {
+		cid = flows.Find(key)
+	}
+	holder := flows.At(cid)
+	if holder == nil || cid >= len(c.contexts) {
+		return nil
+	}
+	ctx := &c.contexts[cid]
+	if ctx.shape == unsteady || *holder != ctx.profile || len(b) <= int(ctx.size) || ctx.refreshDue(c.sender, now) {
+		return nil
+	}
+	return c.steady(dst, b, cid, now)
+}
+
+// The moving fields in the big-endian words of an IP header.
+const (
+	ipv4LengthAndID = 0xffffffff << 16
+	ipv4Checksum    = 0xffff << 32
+	ipv6Length      = 0xffff << 16
+)
+
+func (c *Compressor) steady(dst, b []byte, cid int, now time.Duration) []byte {
+	s, ctx := c.sender, &c.contexts[cid]
+	t := &ctx.short
+	var m moving
+	var transport, was []byte
+	if ctx.shape == shapeIPv4 {
+		ip := (*[header.IPv4Len]byte)(b)
+		first, second := be.Uint64(ip[:]), be.Uint64(ip[8:])
+		m = moving{length: uint16(first >> 32), id: uint16(first >> 16), checksum: uint16(second >> 32)}
+		differences := (first^be.Uint64(t[:]))&^ipv4LengthAndID | (second^be.Uint64(t[8:]))&^ipv4Checksum
+		if differences != 0 || le.Uint32(ip[16:]) != le.Uint32(t[16:]) || int(m.length) != len(b) ||
+			m.checksum != ctx.ipChecksum(m.length, m.id) || !ctx.expectsID(m.id) {
+			return nil
+		}
+		transport, was = b[header.IPv4Len:], t[header.IPv4Len:]
+	} else {
+		ip := (*[header.IPv6Len]byte)(b)
+		first := be.Uint64(ip[:])
+		m.length = uint16(first >> 16)
+		differences := (first^be.Uint64(t[:]))&^ipv6Length | (le.Uint64(ip[8:]) ^ le.Uint64(t[8:])) | (le.Uint64(ip[16:]) ^ le.Uint64(t[16:]))
+		differences |= (le.Uint64(ip[24:]) ^ le.Uint64(t[24:])) | (le.Uint64(ip[32:]) ^ le.Uint64(t[32:]))
+		if differences != 0 || int(m.length) != len(b)-header.IPv6Len {
+			return nil
+		}
+		transport, was = b[header.IPv6Len:], t[header.IPv6Len:]
+	}
+
+	next := counters{msn: ctx.wrapMSN(ctx.msn + 1), ts: ctx.ts + ctx.tsStride, id: m.id}
+	if !ctx.ipOnly() {
+		word := be.Uint64(transport)
+		m.transport = uint32(word)
+		next.coverage = flag(ctx.lite(), uint16(word>>16))
+		if uint32(word>>32) != be.Uint32(was) || !ctx.expectsTransport(m.transport, len(transport)) {
+			return nil
+		}
+	}
+	var rtp uint64
+	if ctx.rtp {
+		is, was := (*[header.RTPLen]byte)(transport[header.UDPLen:]), (*[header.RTPLen]byte)(was[header.UDPLen:])
+		rtp = rtpCounters(next.msn, next.ts)
+		// The general path deals with a wraparound of the timestamp.
+		if be.Uint64(is[:]) != uint64(be.Uint16(was[:]))<<48|rtp || next.ts < ctx.ts ||
+			le.Uint32(is[header.RTPSSRC:]) != le.Uint32(was[header.RTPSSRC:]) {
+			return nil
+		}
+	}
+	w := &ctx.window
+	if w.bundle != s.Bundle && ctx.msnDelta(next.msn, w.at(min(c.window, w.count)-1).msn) > c.reach {
+		return nil
+	}
+
+	w.push(sent{msn: next.msn, ts: next.ts, drift: w.at(0).drift, id: next.id}, s.Bundle)
+	ctx.counters = next
+	ctx.newestMSN = next.msn
+	ctx.packets++
+	s.Flows.Use(cid, now)
+	s.Last = channel.Info{CID: cid, Profile: ctx.profile}
+	dst = s.CIDs.Append(dst, cid, byte(next.msn&0x0f)<<3|ctx.crcOf(m, rtp))
+	if ctx.shape == shapeIPv4 && ctx.idBehavior == idRandom {
+		dst = be.AppendUint16(dst, m.id)
+	}
+	if ctx.checksumUsed {
+		dst = be.AppendUint16(dst, uint16(m.transport))
+	}
+	return append(dst, b[ctx.size:]...)
+}
+
+// expectsID reports whether an IP-ID needs no bits in the base header, and bears out its behavior.
+func (ctx *sendContext) expectsID(id uint16) bool {
+	if behavior := ctx.idBehavior; behavior.sequential() {
+		return id == behavior.advance(ctx.id, 1)
+	}
+	return idBehaviorOf(ctx.idBehavior, id, ctx.id, 1) == ctx.idBehavior
+}
+
+// expectsTransport reports whether the second word of a transport header of some length follows from the context.
+func (ctx *sendContext) expectsTransport(word uint32, length int) bool {
+	switch {
+	case ctx.esp():
+		return word == ctx.msn+1
+	case ctx.coverageBehavior == coverageStatic:
+		return uint16(word>>16) == ctx.coverage
+	}
+	return int(word>>16) == length && (ctx.lite() || uint16(word) != 0 == ctx.checksumUsed)
+}
