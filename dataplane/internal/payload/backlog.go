@@ -11,7 +11,7 @@ const (
 	maxBacklogBundles = 2000
 	maxBacklogBytes   = 256 << 10
 	maxBacklogRecords = 4096
-	maxBacklogSamples = 64 << 10
+	maxBacklogSamples = 48 << 10
 
 	// maxBundleSamples is how many of a bundle's symbols are learned from.
 	maxBundleSamples = 4096
@@ -24,8 +24,28 @@ type bundle struct {
 	samples []sample
 }
 
-func (b *bundle) clear() {
-	*b = bundle{b.data[:0], b.entries[:0], b.samples[:0]}
+// lengths are those of the parts of a bundle.
+type lengths struct {
+	bytes, records, samples int32
+}
+
+func (b *bundle) lengths() lengths {
+	return lengths{int32(len(b.data)), int32(len(b.entries)), int32(len(b.samples))}
+}
+
+func (b *bundle) truncate(to lengths) {
+	b.data = b.data[:to.bytes]
+	b.entries = b.entries[:to.records]
+	b.samples = b.samples[:to.samples]
+}
+
+// finishRecord adds the entry of the record that ends the bundle's data, and reports whether the
+// record ends in bytes that are worth learning odds for.
+func (b *bundle) finishRecord(e entry) (skewed bool) {
+	b.entries = append(b.entries, e)
+	skewed = b.survey(e)
+	b.samples = b.samples[:min(len(b.samples), maxBundleSamples)]
+	return skewed
 }
 
 // hasRoom reports whether a record of the given size may join the bundle.
@@ -35,8 +55,8 @@ func (b *bundle) hasRoom(size int) bool {
 
 // A receipt describes one bundle of a backlog.
 type receipt struct {
-	number                  int
-	bytes, records, samples int32
+	number int
+	lengths
 	// digest lets an acknowledgement show that both ends mean the same bundle by the number.
 	digest uint32
 }
@@ -49,29 +69,28 @@ type backlog struct {
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// push adds a copy of b and returns its digest, unless the backlog is full.
-func (q *backlog) push(number int, b bundle) (digest uint32, ok bool) {
-	b.samples = b.samples[:min(len(b.samples), maxBundleSamples)]
+// push adds a copy of b and reports whether there was room for it.
+func (q *backlog) push(number int, b bundle) bool {
 	if len(q.receipts) >= maxBacklogBundles ||
 		len(q.all.data)+len(b.data) > maxBacklogBytes ||
 		len(q.all.entries)+len(b.entries) > maxBacklogRecords ||
 		len(q.all.samples)+len(b.samples) > maxBacklogSamples {
-		return 0, false
+		return false
 	}
-	digest = crc32.Checksum(b.data, castagnoli)
+	digest := crc32.Checksum(b.data, castagnoli)
 	for _, e := range b.entries {
 		digest = chain(digest, uint32(e.slot)<<16|uint32(e.size))
 	}
 	q.all.data = append(q.all.data, b.data...)
 	q.all.entries = append(q.all.entries, b.entries...)
 	q.all.samples = append(q.all.samples, b.samples...)
-	q.receipts = append(q.receipts, receipt{number, int32(len(b.data)), int32(len(b.entries)), int32(len(b.samples)), digest})
-	return digest, true
+	q.receipts = append(q.receipts, receipt{number, b.lengths(), digest})
+	return true
 }
 
-// chain folds a value into a running check. The multiplier is 2^32 over the golden ratio.
+// chain folds a value into a running check.
 func chain(check, value uint32) uint32 {
-	check = (check ^ value) * 0x9e3779b1
+	check = (check ^ value) * golden
 	return check ^ check>>15
 }
 

@@ -85,16 +85,16 @@ func (d *Decoder) decodeKept(dst, data []byte, method Method, context, limit int
 		if d.view.history == nil || d.damaged {
 			return nil, ErrNoHistory
 		}
-		r := reader{view: d.view, bundle: &d.open}
+		r := reader{view: &d.view, bundle: &d.open}
 		return r.read(dst, data, context, min(limit, maxRecord, maxBundleBytes-len(d.open.data)))
 	}
 	if len(data) > limit || !d.open.hasRoom(len(data)) {
 		return nil, ErrTooLong
 	}
-	d.open.entries = append(d.open.entries, entry{
-		start: uint32(len(d.open.data)), size: uint16(len(data)), slot: slotOf(context), header: unknownHeader, first: noToken,
-	})
+	size := uint16(len(data))
+	made := entry{start: uint32(len(d.open.data)), size: size, tail: size, slot: slotOf(context), first: noToken}
 	d.open.data = append(d.open.data, data...)
+	d.open.finishRecord(made)
 	return append(dst, data...), nil
 }
 
@@ -126,7 +126,7 @@ func (d *Decoder) Close(intact bool) {
 			d.ledger.doubt()
 		}
 	}
-	d.open.clear()
+	d.open.truncate(lengths{})
 	d.isOpen = false
 	d.damaged = false
 	d.late = 0

@@ -1,19 +1,26 @@
 package payload
 
-import "github.com/hcappliance/hcappliance/dataplane/internal/payload/g711"
+import (
+	"math"
+
+	"github.com/hcappliance/hcappliance/dataplane/internal/payload/g711"
+)
 
 const (
-	// longNoteEvery is how often a note gives its number in full, for a receiver that lost count.
-	longNoteEvery = 16
+	// maxNoteless is the number of bundles with no note after which a note gives its number in full.
+	// The receiver cannot tell which of the bundles that it lost had notes, and so may have lost count.
+	maxNoteless = 64
 	// maxMismatches is how many acknowledgements in a row may disagree with what was sent before the
 	// history is given up.
 	maxMismatches = 4
 
-	// minRecord is the shortest record that can gain.
+	// minRecord is the shortest record that can gain, and minHeader the shortest that can if it has no
+	// payload, since header compression has already taken what repeats.
 	minRecord = 4
+	minHeader = 7
 	// These are the failures in a row after which a flow is tried less often. A flow cannot gain from
 	// its own records for a round trip, so the first is generous.
-	wholePatience = 64
+	wholePatience = 32
 	bodyPatience  = 8
 	audioPatience = 1
 )
@@ -32,13 +39,16 @@ type Encoder struct {
 	check         uint32
 	mismatches    int
 
-	open bundle
-	// trial is open with the last Encode added, and shares its memory. It is valid if tried is set.
-	trial bundle
-	tried bool
+	// open holds the committed records, and after them the last that was encoded, if tried is set.
+	open      bundle
+	committed lengths
+	tried     bool
+	// noteless counts the bundles since the last with a note.
+	noteless int
 	// heldAck came while a bundle was open, and waits because a bundle is coded against one mark.
 	heldAck []byte
 
+	view   view
 	parser parser
 	writer writer
 	audio  *g711.Coder
@@ -47,13 +57,13 @@ type Encoder struct {
 // NewEncoder returns an encoder with no history. If acknowledged is false, as on a simplex link,
 // records refer only to their own bundle.
 func NewEncoder(acknowledged bool) *Encoder {
-	return &Encoder{acknowledged: acknowledged, history: history{model: newModel(false)}}
+	return &Encoder{acknowledged: acknowledged, history: history{model: newModel(false)}, parser: parser{far: vocabularyIndex}}
 }
 
 // Encode appends the record's bytes to dst in the shortest form that it finds, which is never longer
 // than r.Data. The result counts as sent only if Commit is called before the next Encode or Seal.
 func (e *Encoder) Encode(dst []byte, r Record, flow *Flow) ([]byte, Method) {
-	e.tried = false
+	e.withdraw()
 	r.Header = min(max(r.Header, 0), len(r.Data))
 	if r.Law == g711.None {
 		return e.encodeData(dst, r, flow)
@@ -75,90 +85,109 @@ func (e *Encoder) Encode(dst []byte, r Record, flow *Flow) ([]byte, Method) {
 	if better {
 		return append(both[:len(dst)], data...), method
 	}
-	e.tried = false
+	e.withdraw()
 	return both[:len(withAudio)], Audio
 }
 
 func (e *Encoder) encodeData(dst []byte, r Record, flow *Flow) ([]byte, Method) {
 	size := len(r.Data)
-	onlyHeader := r.Header == size && size <= shortHeader
-	if size < minRecord || onlyHeader || !e.open.hasRoom(size) || !flow.whole.due() {
+	tooShort := size < minRecord || size == r.Header && size < minHeader
+	if tooShort || !e.open.hasRoom(size) || !flow.whole.due() {
 		return append(dst, r.Data...), Verbatim
 	}
-	header := min(r.Header, unknownHeader-1)
-	head := header + headBytes
-	hasBody := size > 2*head
+	hasBody := size > 2*headBytes
 	kept := size
 	if hasBody && !flow.body.due() {
-		kept = head
+		kept = headBytes
 	}
-
-	start := len(e.open.data)
-	e.trial = e.open
-	e.trial.data = append(e.trial.data, r.Data[:kept]...)
-	e.open.data = e.trial.data[:start]
-	v := view{&e.history, e.history.extent}
-	kin := entry{start: uint32(start), size: uint16(kept), slot: slotOf(r.Context), header: uint8(header), trueHeader: uint8(header)}
-	plan := e.parser.parse(v, e.trial.data, e.open.entries, kin)
-	coded, first := e.writer.write(v, &e.trial, plan, r)
-	e.open.samples = e.trial.samples[:len(e.open.samples)]
-
-	gain := size - len(coded)
-	flow.whole.report(gain > 0, wholePatience)
-	if hasBody && kept == size {
-		flow.body.report(gain > head, bodyPatience)
-	}
+	coded, made := e.code(r, kept)
 	method := Coded
-	kin.first = first
-	if gain < 0 {
+	if len(coded) > size {
 		if kept < size {
+			flow.whole.report(false, wholePatience)
 			return append(dst, r.Data...), Verbatim
 		}
 		method = Remembered
 		coded = r.Data
-		kin.header = unknownHeader
-		kin.first = noToken
-		e.trial.samples = e.open.samples
+		made.first = noToken
+		made.tail = made.size
+		e.open.samples = e.open.samples[:e.committed.samples]
 	}
-	e.trial.entries = append(e.trial.entries, kin)
-	e.open.entries = e.trial.entries[:len(e.open.entries)]
+	skewed := e.open.finishRecord(made)
 	e.tried = true
+
+	gained := len(coded) < size
+	flow.whole.report(gained || skewed, wholePatience)
+	if hasBody && kept == size {
+		flow.body.report(gained && int(made.tail) < size-headBytes || skewed, bodyPatience)
+	}
 	return append(dst, coded...), method
+}
+
+// code adds the first kept bytes of a record to the open bundle, and returns the record's coded form
+// and its entry.
+func (e *Encoder) code(r Record, kept int) ([]byte, entry) {
+	made := entry{
+		start:  uint32(len(e.open.data)),
+		size:   uint16(kept),
+		slot:   slotOf(r.Context),
+		header: uint8(min(r.Header, kept, math.MaxUint8)),
+	}
+	e.open.data = append(e.open.data, r.Data[:kept]...)
+	e.view = view{&e.history, e.history.extent}
+	plan := e.parser.parse(&e.view, e.open.data, e.open.entries, made)
+	coded := e.writer.write(&e.view, &e.open, plan, r, &made)
+	return coded, made
+}
+
+// withdraw takes out of the open bundle what has not been committed.
+func (e *Encoder) withdraw() {
+	e.open.truncate(e.committed)
+	e.tried = false
 }
 
 // Commit says that the result of the last Encode is in the open bundle.
 func (e *Encoder) Commit() {
 	if e.tried {
-		e.open = e.trial
+		e.committed = e.open.lengths()
 		e.tried = false
 	}
 }
 
 // Seal closes the open bundle and appends its note, which is empty if the bundle needs none.
 func (e *Encoder) Seal(dst []byte) []byte {
+	e.withdraw()
 	if e.acknowledged && len(e.open.entries) > 0 {
-		n := note{size: shortNote, mark: e.mark, number: e.next, fresh: e.settled == 0, epoch: e.epoch}
-		if _, ok := e.backlog.push(e.next, e.open); ok {
-			e.next++
-		} else {
-			n.unkept = true
-		}
-		if n.fresh || n.unkept {
-			n.size = fullNote
-		} else if n.number%longNoteEvery == 0 {
-			n.size = longNote
-		}
-		dst = n.append(dst)
+		dst = e.keep().append(dst)
+		e.noteless = 0
+	} else {
+		e.noteless++
 	}
 	e.Forget()
 	return dst
 }
 
+// keep puts the open bundle in the backlog, if there is room, and returns the note that says so.
+func (e *Encoder) keep() note {
+	n := note{size: shortNote, mark: e.mark, number: e.next, fresh: e.settled == 0, epoch: e.epoch}
+	n.unkept = !e.backlog.push(e.next, e.open)
+	if !n.unkept {
+		e.next++
+	}
+	switch {
+	case n.fresh || n.unkept:
+		n.size = fullNote
+	case n.number%shortModulus == 0 || e.noteless >= maxNoteless:
+		n.size = longNote
+	}
+	return n
+}
+
 // Forget drops the open bundle, which must then not be sent.
 func (e *Encoder) Forget() {
-	e.parser.near.forget(len(e.open.data))
-	e.open.clear()
-	e.tried = false
+	e.parser.near.forget()
+	e.committed = lengths{}
+	e.withdraw()
 	if held := e.heldAck; len(held) > 0 {
 		e.heldAck = held[:0]
 		e.Acknowledge(held)
@@ -171,7 +200,7 @@ func (e *Encoder) Acknowledge(b []byte) {
 	if !e.acknowledged || len(b) == 0 || len(b) > MaxAck {
 		return
 	}
-	if e.tried || len(e.open.entries) > 0 {
+	if len(e.open.entries) > 0 {
 		e.heldAck = append(e.heldAck[:0], b...)
 		return
 	}

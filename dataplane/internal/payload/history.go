@@ -22,9 +22,11 @@ type entry struct {
 	// kinGap is the number of records back to the last of its kin in the history, or zero.
 	kinGap uint16
 	slot   uint16
-	// header is the length of the header as the decoder knows it, and trueHeader as the encoder does.
-	header, trueHeader uint8
-	first              token
+	// header is the length of the headers, which only the encoder knows.
+	header uint8
+	// tail is how many of the last bytes were sent raw.
+	tail  uint16
+	first token
 }
 
 func slotOf(context int) uint16 {
@@ -77,9 +79,9 @@ func grown[T any](ring []T, need, limit int) []T {
 	}
 	size := max(len(ring), 64)
 	for size < min(need, limit) {
-		size *= 2
+		size *= 4
 	}
-	larger := make([]T, size)
+	larger := make([]T, min(size, limit))
 	copy(larger, ring)
 	return larger
 }
@@ -91,11 +93,22 @@ type view struct {
 	upTo extent
 }
 
+// vocabularyBack is how far the vocabulary's first byte lies before the end of any view.
+const vocabularyBack = reachBytes + len(vocabulary)
+
+var vocabularyBytes = []byte(vocabulary)
+
 // far returns the history from back bytes before the view's end, as far as it runs unbroken. It
 // returns nil if that is out of reach.
-func (v view) far(back int) []byte {
+func (v *view) far(back int) []byte {
+	if back > reachBytes {
+		if back > vocabularyBack {
+			return nil
+		}
+		return vocabularyBytes[vocabularyBack-back:]
+	}
 	at := v.upTo.bytes - back
-	if back > reachBytes || at < 0 || v.bytes-at > ringBytes {
+	if at < 0 || v.bytes-at > ringBytes {
 		return nil
 	}
 	at %= ringBytes
@@ -103,7 +116,7 @@ func (v view) far(back int) []byte {
 }
 
 // source returns the bytes that lie distance before the place at in the bundle's data.
-func (v view) source(data []byte, at, distance int) []byte {
+func (v *view) source(data []byte, at, distance int) []byte {
 	if distance <= at {
 		return data[at-distance:]
 	}
@@ -112,7 +125,7 @@ func (v view) source(data []byte, at, distance int) []byte {
 
 // record returns the record that is back records before the next, which is at least one. Its start
 // is relative to the bundle's, and so negative if it is in the history.
-func (v view) record(open []entry, back int) (e *entry, start int) {
+func (v *view) record(open []entry, back int) (e *entry, start int) {
 	if back <= len(open) {
 		e = &open[len(open)-back]
 		return e, int(e.start)
@@ -128,7 +141,7 @@ func (v view) record(open []entry, back int) (e *entry, start int) {
 
 // nextKin returns how far back the slot's next record lies, beyond the one that is back records
 // back. Zero starts the search, and is returned at its end.
-func (v view) nextKin(open []entry, slot uint16, back int) int {
+func (v *view) nextKin(open []entry, slot uint16, back int) int {
 	if back > len(open) {
 		e, _ := v.record(open, back)
 		if e == nil || e.kinGap == 0 {

@@ -3,13 +3,17 @@ package payload
 import (
 	"encoding/binary"
 	"math/bits"
+	"slices"
 )
 
 // The indexes only suggest where a match may be. Every suggestion is compared with the bytes, so
 // an entry that is stale does no harm, and nothing needs clearing.
 
+// golden is 2^32 over the golden ratio.
+const golden = 0x9e3779b1
+
 func hash4(b []byte) uint32 {
-	return binary.LittleEndian.Uint32(b) * 0x9e3779b1
+	return binary.LittleEndian.Uint32(b) * golden
 }
 
 // commonPrefix is the number of bytes at the start of a that b starts with too.
@@ -27,44 +31,73 @@ func commonPrefix(a, b []byte) int {
 	return n
 }
 
-const nearBits = 12
+// An entry of either index is a place, under more bits of its hash, so that most wrong entries are
+// told without reading bytes. Each slot holds a pair: the last two entries, the newer in the low half.
+const placeMask = 2*ringBytes - 1
+
+func hasTag(pair uint64, tag uint32) bool {
+	return uint32(pair)^tag <= placeMask || uint32(pair>>32)^tag <= placeMask
+}
+
+const nearHashBits = 11
 
 // A nearIndex finds matches in the open bundle.
 type nearIndex struct {
-	// places holds the last two places of each hash, plus base, in 16 bits each.
-	places *[1 << nearBits]uint32
-	base   int
+	places *[1 << nearHashBits]uint64
+	salt   uint32
 }
 
-// forget makes the places in a bundle of the given size look too far back to use.
-func (x *nearIndex) forget(size int) {
-	x.base += size
+func (x *nearIndex) tag(hash uint32) uint32 {
+	return (hash<<nearHashBits + x.salt) &^ placeMask
 }
 
-// swap enters a place and returns the ones before it.
-func (x *nearIndex) swap(hash uint32, at int) uint32 {
-	slot := &x.places[hash>>(32-nearBits)]
+// forget moves on from a bundle. A new salt makes its entries look wrong.
+func (x *nearIndex) forget() {
+	x.salt += placeMask + 1
+}
+
+// swap enters a place and returns the pair that was there.
+func (x *nearIndex) swap(hash uint32, at int) uint64 {
+	slot := &x.places[hash>>(32-nearHashBits)]
 	old := *slot
-	*slot = old<<16 | uint32(uint16(x.base+at))
+	*slot = old<<32 | uint64(x.tag(hash)|uint32(at))
 	return old
 }
 
+func (x *nearIndex) enter(data []byte, from, to int) {
+	for at := from; at < min(to, len(data)-3); at++ {
+		x.swap(hash4(data[at:]), at)
+	}
+}
+
 const (
-	farWays       = 4
+	minFarBuckets = 1 << 12
 	maxFarBuckets = 1 << 15
-	placeBits     = 20
-	placeMask     = 1<<placeBits - 1
-	openingSlots  = 1 << 10
+
+	// A match is extended backwards, so not every place needs an entry. Bytes that went raw seldom
+	// come again, and then do so at length.
+	denseStride  = 2
+	sparseStride = 15
+
+	openingSlots = 1 << 10
 )
 
-// A farIndex finds matches and references in the history.
+// A farIndex finds matches in the history and the vocabulary, and references in the history.
 type farIndex struct {
-	// buckets holds the last places of each hash, each under more bits of the hash, so that most
-	// wrong ones are told without reading the history.
-	buckets [][farWays]uint32
-	shift   uint
+	// A place in buckets is one in the ring, or ringBytes more than one in the vocabulary.
+	buckets []uint64
+	shift   uint8
 	// openings holds the number of the last record, by a hash of the start of its payload.
 	openings *[openingSlots]uint16
+}
+
+// vocabularyIndex serves every encoder that has no history. It is never written.
+var vocabularyIndex = newFarIndex(minFarBuckets)
+
+func newFarIndex(buckets int) farIndex {
+	x := farIndex{buckets: make([]uint64, buckets), shift: uint8(32 - bits.TrailingZeros(uint(buckets)))}
+	x.enter(vocabularyBytes, ringBytes, 0, 1)
+	return x
 }
 
 func farTag(hash uint32) uint32 {
@@ -78,27 +111,37 @@ func openingSlot(payload []byte) uint32 {
 // add enters the bundle that h has just taken.
 func (x *farIndex) add(h *history, b bundle) {
 	start := h.bytes - len(b.data)
-	if want := min(max(len(h.ring)/4, 256), maxFarBuckets); len(x.buckets) < want {
-		x.buckets = make([][farWays]uint32, want)
-		x.shift = uint(32 - bits.TrailingZeros(uint(want)))
-		x.enter(h.ring[:min(start, len(h.ring))], 0)
-	}
 	if x.openings == nil {
-		x.openings = new([openingSlots]uint16)
+		*x = farIndex{buckets: slices.Clone(x.buckets), shift: x.shift, openings: new([openingSlots]uint16)}
 	}
-	x.enter(b.data, start)
+	if len(x.buckets) < maxFarBuckets && h.bytes > 2*minFarBuckets {
+		openings := x.openings
+		*x = newFarIndex(maxFarBuckets)
+		x.openings = openings
+		x.enter(h.ring[:start], 0, 0, denseStride)
+	}
+	// Newer entries push out the vocabulary's, so it is entered again at each turn of the ring.
+	if start/ringBytes != h.bytes/ringBytes {
+		x.enter(vocabularyBytes, ringBytes, 0, 1)
+	}
 	for i, e := range b.entries {
-		if payload := b.data[e.start:][e.trueHeader:e.size]; len(payload) >= 4 {
-			x.openings[openingSlot(payload)] = uint16(h.records - len(b.entries) + i)
+		record := b.data[e.start:][:e.size]
+		at := start + int(e.start)
+		dense := len(record) - int(e.tail)
+		dense = min(max(dense, headBytes), len(record))
+		x.enter(record[:min(dense+3, len(record))], 0, at, denseStride)
+		x.enter(record[dense:], 0, at+dense, sparseStride)
+		if len(record) >= int(e.header)+4 {
+			x.openings[openingSlot(record[e.header:])] = uint16(h.records - len(b.entries) + i)
 		}
 	}
 }
 
-func (x *farIndex) enter(data []byte, start int) {
-	for at := 0; at+4 <= len(data); at++ {
+func (x *farIndex) enter(data []byte, area uint32, start, stride int) {
+	buckets, shift := x.buckets, x.shift&31
+	for at := 0; at+4 <= len(data); at += stride {
 		hash := hash4(data[at:])
-		b := &x.buckets[hash>>x.shift]
-		b[3], b[2], b[1] = b[2], b[1], b[0]
-		b[0] = farTag(hash) | uint32(start+at)&placeMask
+		b := &buckets[hash>>shift]
+		*b = *b<<32 | uint64(farTag(hash)|area|uint32(start+at)%ringBytes)
 	}
 }

@@ -81,7 +81,7 @@ func (l *ledger) receive(n note, b bundle, inOrder bool) {
 	if n.size == shortNote {
 		step %= shortModulus
 		// A short number can be placed only if the bundle is the newest, and few were lost before it.
-		if !inOrder || l.lost >= shortModulus || step > l.lost {
+		if !inOrder || l.lost >= shortModulus {
 			return
 		}
 	}

@@ -15,43 +15,40 @@ type table struct {
 	// below is the sum of the shares of the lower symbols.
 	below [257]uint16
 	// first is, for the decoder, the symbol at the start of each 256th of the total.
-	first [256]uint8
-	// cost is, for the encoder, what each symbol takes to write.
-	cost [256]uint8
+	first [257]uint8
 }
 
-// fill gives each symbol one part, and shares out the rest by weight.
-func (t *table) fill(weights *[256]uint32) {
-	var total, sum uint64
-	for _, w := range weights {
-		total += uint64(w)
-	}
-	scale := (oddsTotal - 256) << 40 / total
-	for symbol, w := range weights {
-		t.below[symbol] = uint16(sum*scale>>40) + uint16(symbol)
-		sum += uint64(w)
+// cost is what a symbol takes to write.
+func (t *table) cost(symbol uint8) int {
+	// The leading bits of a float are a close enough logarithm.
+	share := float32(int32(t.below[int(symbol)+1] - t.below[symbol]))
+	return ((127+oddsBits)<<23 - int(math.Float32bits(share))) >> 20
+}
+
+// blend shares out the odds by counts, whose sum is given, and by those of base, which are worth
+// trust counts. Each symbol gets one part besides.
+func (t *table) blend(counts *[256]uint16, sum uint64, base *table, trust uint64) {
+	const shared = oddsTotal - 256
+	perCount := shared << 32 / (sum + trust)
+	perPart := perCount * trust / oddsTotal
+	var counted uint64
+	for symbol := range 256 {
+		t.below[symbol] = uint16((counted+perPart*uint64(base.below[symbol]))>>32) + uint16(symbol)
+		counted += perCount * uint64(counts[symbol])
 	}
 	t.below[256] = oddsTotal
 }
 
 func (t *table) fillFirsts() {
 	// Each symbol marks the first 256th that starts at or after it, and the marks are then spread.
-	var marks [257]uint8
-	for symbol, below := range t.below[:256] {
-		marks[(below+oddsTotal/256-1)/(oddsTotal/256)] = uint8(symbol)
+	clear(t.first[:])
+	for symbol := range 256 {
+		t.first[min((uint(t.below[symbol])+oddsTotal/256-1)/(oddsTotal/256), 256)] = uint8(symbol)
 	}
-	var symbol uint8
-	for i := range t.first {
-		symbol = max(symbol, marks[i])
-		t.first[i] = symbol
-	}
-}
-
-func (t *table) fillCosts() {
-	for symbol := range t.cost {
-		// The leading bits of a float are a close enough logarithm.
-		log := math.Float32bits(float32(t.below[symbol+1]-t.below[symbol])) - 127<<23 + 1<<19
-		t.cost[symbol] = uint8(oddsBits*bit - log>>20)
+	var symbol uint
+	for i := range 256 {
+		symbol = max(symbol, uint(t.first[i]))
+		t.first[i] = uint8(symbol)
 	}
 }
 
@@ -65,19 +62,28 @@ func makeSample(s setting, symbol uint8) sample {
 // A tally counts the symbols of one setting.
 type tally struct {
 	counts [256]uint16
-	// due is the number of symbols left until the table is made again.
+	// sum is the sum of the counts, and kinds the number that are not zero.
+	sum, kinds uint16
+	// due is the sum at which the table is made again.
 	due uint16
 	// version is the model's version in which the table was last replaced.
 	version int
 }
 
 const (
-	// firstDue is the number of symbols after which a setting gets a table of its own.
-	firstDue = 8
-	// borrowed is how many symbols the odds that a setting started with are worth.
-	borrowed = 32
-	// maxTally is the sum past which counts are halved, so that old traffic fades.
-	maxTally = 4096
+	// firstDue is the sum at which a setting gets a table of its own. Making a table takes as long as
+	// coding a hundred symbols, so the next is due when the sum has tripled, or grown by maxStride.
+	firstDue  = 16
+	maxStride = 1024
+	// maxTally is the sum from which counts are halved, so that old traffic fades.
+	maxTally = 2048
+	// The odds that a setting borrows are worth baseTrust counts, and kindTrust more for each kind of
+	// symbol seen, because a setting that has seen many kinds is likelier to see new ones.
+	baseTrust = 16
+	kindTrust = 8
+	// young is the sum up to which a special setting also teaches its general one, whose job is to
+	// stand in for settings that have seen little.
+	young = 256
 )
 
 // A model holds the odds of every setting. It depends only on the samples that it was given, and
@@ -118,22 +124,22 @@ func (m *model) learn(samples []sample) {
 		m.tallies = new([settings]*tally)
 	}
 	for _, x := range samples {
-		s := setting(x >> 8)
-		for {
+		for s := setting(x >> 8); ; s = generalOf[s] {
 			t := m.tallies[s]
 			if t == nil {
 				t = &tally{due: firstDue, version: -1}
 				m.tallies[s] = t
 			}
-			t.counts[uint8(x)]++
-			t.due--
-			if t.due == 0 {
+			count := t.counts[uint8(x)]
+			t.counts[uint8(x)] = count + 1
+			t.kinds += 1 - min(count, 1)
+			t.sum++
+			if t.sum == t.due {
 				m.remake(s, t)
 			}
-			if s < generalSettings {
+			if s < generalSettings || t.sum > young {
 				break
 			}
-			s = generalOf[s]
 		}
 	}
 }
@@ -144,30 +150,27 @@ func (m *model) remake(s setting, t *tally) {
 	if base == nil {
 		base = m.tables[generalOf[s]]
 	}
-	var weights [256]uint32
-	var sum, kinds uint32
-	for _, count := range &t.counts {
-		sum += uint32(count)
-		kinds += uint32(min(count, 1))
-	}
-	// A setting that has seen many different symbols is likelier to see new ones.
-	trust := borrowed/8 + kinds*3
-	for symbol, count := range &t.counts {
-		weights[symbol] = uint32(count)*oddsTotal + trust*uint32(base.below[symbol+1]-base.below[symbol])
-	}
 	own := m.writable(s, t)
-	own.fill(&weights)
+	own.blend(&t.counts, uint64(t.sum), base, baseTrust+kindTrust*uint64(t.kinds))
 	if m.decodes {
 		own.fillFirsts()
-	} else {
-		own.fillCosts()
 	}
-	t.due = uint16(firstDue + sum/2)
-	if sum > maxTally {
-		for symbol := range t.counts {
-			t.counts[symbol] /= 2
-		}
+	if t.sum >= maxTally {
+		t.halve()
 	}
+	t.due = t.sum + min(2*t.sum, maxStride)
+}
+
+func (t *tally) halve() {
+	var sum, kinds uint16
+	for symbol := range t.counts {
+		count := t.counts[symbol] / 2
+		t.counts[symbol] = count
+		sum += count
+		kinds += min(count, 1)
+	}
+	t.sum = sum
+	t.kinds = kinds
 }
 
 // writable returns a table for the setting that no earlier version needs.

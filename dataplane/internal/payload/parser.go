@@ -8,10 +8,8 @@ import (
 // A plan is how one record is to be written. Its places are in the bundle's data.
 type plan struct {
 	reference reference
-	header    int
-	// start is where the record starts, and from is where its tokens do.
-	start, from int
-	steps       []step
+	start     int
+	steps     []step
 }
 
 // A reference is an earlier record that a record is laid over.
@@ -43,51 +41,76 @@ type parser struct {
 	far  farIndex
 	plan plan
 
-	view      view
+	view      *view
 	data      []byte
-	distances [2]int
+	distances distances
+	// aligned is the distance that lines up the payload with the reference's, until it has been used.
+	aligned, alignedUntil int
+	// anchor is where the run of literals started, and repeats is what lies at each distance from there.
+	anchor  int
+	repeats [2][]byte
 }
 
+// What things are taken to cost, in bits. A match also costs the bits of its distance or shift.
 const (
-	// literalBits is what a literal is taken to cost.
 	literalBits = 6
-	// goodLength is the length of a match that is taken without looking for a better one a byte later.
-	goodLength = 32
+	repeatBits  = 6
+	shiftBits   = 12
+	nearBits    = 10
+	farBits     = 12
+)
+
+const (
+	// goodLength is the length of a match that is taken without looking in the history, or a byte later.
+	goodLength = 16
+	// enterLength is how much of a match is entered in the near index.
+	enterLength = 16
+	// alignedFor is how far into a payload it is compared with the reference's, if the headers differ
+	// in length.
+	alignedFor = 4
+	// strideEvery is the length of run for which the search moves on by one more byte at a time.
+	strideEvery = 64
 	// kinTries is how many records of the context are weighed as the reference.
-	kinTries = 4
+	kinTries = 3
 )
 
 // parse plans the record that e describes, which ends data.
-func (p *parser) parse(v view, data []byte, open []entry, e entry) *plan {
+func (p *parser) parse(v *view, data []byte, open []entry, e entry) *plan {
 	if p.near.places == nil {
-		p.near.places = new([1 << nearBits]uint32)
+		p.near.places = new([1 << nearHashBits]uint64)
 	}
 	p.view = v
 	p.data = data
 	start := int(e.start)
-	header := int(e.header)
-	p.plan = plan{header: header, start: start, from: start, steps: p.plan.steps[:0]}
-	if header <= shortHeader {
-		p.plan.from += header
-	}
+	p.plan = plan{start: start, steps: p.plan.steps[:0]}
 	p.chooseReference(open, e)
-	p.distances = noDistances
+	p.distances = firstDistances(1)
+	p.aligned = 0
 	if r := p.plan.reference; r.entry != nil {
-		p.distances = firstDistances(start-r.start, header, int(r.entry.trueHeader))
+		p.distances = firstDistances(start - r.start)
+		if shift := int(e.header) - int(r.entry.header); shift != 0 && isShift(shift) {
+			p.aligned = max(p.distances[0]+shift, 0)
+			p.alignedUntil = start + int(e.header) + alignedFor
+		}
 	}
 	p.findMatches()
 	return &p.plan
 }
 
 func (p *parser) chooseReference(open []entry, e entry) {
+	header := p.data[p.plan.start:][:e.header]
+	payload := p.data[p.plan.start+len(header):]
 	best := 0
 	weigh := func(back, kin, cost int) {
 		candidate, start := p.view.record(open, back)
 		if candidate == nil {
 			return
 		}
-		distance := firstDistances(p.plan.start-start, p.plan.header, int(candidate.trueHeader))[0]
-		score := 6*likeness(p.data[p.plan.from:], p.view.source(p.data, p.plan.from, distance)) - cost
+		earlier := p.view.source(p.data, p.plan.start, p.plan.start-start)
+		earlier = earlier[:min(len(earlier), int(candidate.size))]
+		same := likeness(payload, earlier[min(int(candidate.header), len(earlier)):])
+		same += likeness(header, earlier)
+		score := literalBits*same - cost
 		if score > best {
 			best = score
 			p.plan.reference = reference{candidate, start, back, kin}
@@ -104,7 +127,7 @@ func (p *parser) chooseReference(open []entry, e entry) {
 	for back := 1; back <= min(len(open), 2); back++ {
 		weigh(back, 0, 10)
 	}
-	if payload := p.data[p.plan.start+p.plan.header:]; len(payload) >= 4 && p.far.openings != nil {
+	if len(payload) >= 4 && p.far.openings != nil {
 		back := len(open) + 1 + int(uint16(p.view.records-1)-p.far.openings[openingSlot(payload)])
 		weigh(back, 0, 10+bits.Len(uint(back)))
 	}
@@ -130,39 +153,75 @@ func likeness(a, b []byte) int {
 
 func (p *parser) findMatches() {
 	data := p.data
-	anchor := p.plan.from
-	for at := anchor; at+2 <= len(data); {
-		m := p.best(at)
+	anchor := p.plan.start
+	p.follow(anchor)
+	for at := p.scan(anchor); at+2 <= len(data); at = p.scan(at) {
+		var m match
+		p.improve(&m, at)
 		if m.gain <= 0 {
-			// The longer nothing has matched, the likelier the bytes are random.
-			at += 1 + (at-anchor)>>5
+			at++
 			continue
 		}
 		entered := at + 1
 		for m.length < goodLength && at+3 <= len(data) {
-			later := p.best(at + 1)
 			entered = at + 2
-			if later.gain <= m.gain {
+			if !p.improve(&m, at+1) {
 				break
 			}
-			m = later
 			at++
 		}
-		for at > anchor && m.next >= matchNear && p.extendsBack(at, m.distance) {
-			at--
-			m.length++
+		if m.next >= matchShifted {
+			for at > anchor && p.extendsBack(at, m.distance) {
+				at--
+				m.length++
+			}
 		}
 		p.plan.steps = append(p.plan.steps, step{at - anchor, p.distances[0], m})
 		if m.next != repeatLast {
-			p.distances = [2]int{m.distance, p.distances[0]}
+			p.distances = distances{m.distance, p.distances[0]}
+		}
+		if m.distance == p.aligned {
+			p.aligned = 0
 		}
 		at += m.length
 		anchor = at
-		for ; entered < min(at, len(data)-3); entered++ {
-			p.near.swap(hash4(data[entered:]), entered)
-		}
+		p.follow(anchor)
+		p.near.enter(data, entered, min(at, entered+enterLength))
 	}
-	p.plan.steps = append(p.plan.steps, step{len(data) - anchor, p.distances[0], match{next: endOfRecord}})
+	p.plan.steps = append(p.plan.steps, step{len(data) - anchor, p.distances[0], match{next: endOfRecord, distance: p.distances[0]}})
+}
+
+// follow starts a run of literals at anchor.
+func (p *parser) follow(anchor int) {
+	p.anchor = anchor
+	p.repeats[0] = p.view.source(p.data, anchor, p.distances[0])
+	p.repeats[1] = p.view.source(p.data, anchor, p.distances[1])
+}
+
+// scan passes over the places where no match starts, and enters them in the near index.
+func (p *parser) scan(at int) int {
+	if p.aligned > 0 && at < p.alignedUntil {
+		return at
+	}
+	data, anchor := p.data, p.anchor
+	last, other := p.repeats[0], p.repeats[1]
+	near := p.near
+	for at+4 <= len(data) {
+		word := binary.LittleEndian.Uint32(data[at:])
+		run := at - anchor
+		if run+2 <= len(last) && binary.LittleEndian.Uint16(last[run:]) == uint16(word) ||
+			run+2 <= len(other) && binary.LittleEndian.Uint16(other[run:]) == uint16(word) {
+			break
+		}
+		hash := word * golden
+		if hasTag(near.places[hash>>(32-nearHashBits)], near.tag(hash)) || hasTag(p.far.buckets[hash>>(p.far.shift&31)], farTag(hash)) {
+			break
+		}
+		near.swap(hash, at)
+		// The longer nothing has matched, the likelier the bytes are random.
+		at += 1 + int(uint(run)/strideEvery)
+	}
+	return at
 }
 
 // extendsBack reports whether a match at the given place could start a byte earlier.
@@ -171,48 +230,73 @@ func (p *parser) extendsBack(at, distance int) bool {
 	return len(source) > 1 && source[0] == p.data[at-1]
 }
 
-// best finds the match that gains most at a place, and enters the place in the near index.
-func (p *parser) best(at int) (m match) {
+// improve looks at a place for a match that gains more than m, and reports whether it put one in m.
+// It enters the place in the near index.
+func (p *parser) improve(m *match, at int) bool {
+	before := m.gain
 	rest := p.data[at:]
-	for i, distance := range p.distances {
-		source := p.view.source(p.data, at, distance)
-		if len(source) < 2 || source[0] != rest[0] || source[1] != rest[1] {
+	run := at - p.anchor
+	for i := range p.repeats {
+		source := p.repeats[i]
+		if run+2 > len(source) || source[run] != rest[0] || source[run+1] != rest[1] {
 			continue
 		}
-		length := commonPrefix(rest, source)
-		if gain := length*literalBits - 8 - 3*i; gain > m.gain {
-			m = match{sequel(i), length, distance, gain}
+		length := commonPrefix(rest, source[run:])
+		if gain := length*literalBits - repeatBits - 3*i; gain > m.gain {
+			*m = match{sequel(i), length, p.distances[i], gain}
+		}
+	}
+	if p.aligned > 0 && at < p.alignedUntil && isShift(p.aligned-p.distances[0]) {
+		length := commonPrefix(rest, p.view.source(p.data, at, p.aligned))
+		if gain := length*literalBits - shiftBits; gain > m.gain && length >= minMatch[matchShifted] {
+			*m = match{matchShifted, length, p.aligned, gain}
 		}
 	}
 	if len(rest) < 4 {
-		return m
+		return m.gain > before
 	}
 	hash := hash4(rest)
-	places := p.near.swap(hash, at)
-	for range 2 {
-		distance := int(uint16(p.near.base+at) - uint16(places))
-		places >>= 16
-		if distance == 0 || distance > at {
-			break
-		}
-		length := commonPrefix(rest, p.data[at-distance:])
-		if gain := length*literalBits - 10 - bits.Len(uint(distance)); gain > m.gain && length >= minMatch[matchNear] {
-			m = match{matchNear, length, distance, gain}
+	for pair := p.near.swap(hash, at); pair != 0; pair >>= 32 {
+		distance := at - int(pair&placeMask)
+		if uint32(pair)&^placeMask == p.near.tag(hash) && distance > 0 {
+			p.weigh(m, matchNear, commonPrefix(rest, p.data[at-distance:]), distance, nearBits+bits.Len(uint(distance)))
 		}
 	}
-	if p.far.buckets == nil {
-		return m
+	if m.length >= goodLength {
+		return m.gain > before
 	}
-	tag := farTag(hash)
-	for _, place := range &p.far.buckets[hash>>p.far.shift] {
-		if place&^placeMask != tag {
+	for pair := p.far.buckets[hash>>(p.far.shift&31)]; pair != 0; pair >>= 32 {
+		place := uint32(pair)
+		if place&^placeMask != farTag(hash) {
 			continue
 		}
-		back := (p.view.bytes - int(place)) & placeMask
-		length := commonPrefix(rest, p.view.far(back))
-		if gain := length*literalBits - 10 - bits.Len(uint(back)); gain > m.gain && length >= minMatch[matchFar] {
-			m = match{matchFar, length, at + back, gain}
+		back := (p.view.bytes - int(place)) & (ringBytes - 1)
+		cost := farBits + bits.Len(uint(back))
+		if place&ringBytes != 0 {
+			back = vocabularyBack - int(place%ringBytes)
+			cost = farBits + bits.Len(uint(len(vocabulary)))
+		}
+		p.weigh(m, matchFar, commonPrefix(rest, p.view.far(back)), at+back, cost)
+	}
+	return m.gain > before
+}
+
+func isShift(shift int) bool {
+	return -maxShift <= shift && shift <= maxShift
+}
+
+// weigh puts a match in place of m if it gains more.
+func (p *parser) weigh(m *match, next sequel, length, distance, cost int) {
+	if length < minMatch[next] {
+		return
+	}
+	if shift := distance - p.distances[0]; isShift(shift) {
+		if shifted := shiftBits + bits.Len(uint(max(shift, -shift))); shifted < cost {
+			next = matchShifted
+			cost = shifted
 		}
 	}
-	return m
+	if gain := length*literalBits - cost; gain > m.gain {
+		*m = match{next, length, distance, gain}
+	}
 }

@@ -63,8 +63,10 @@ func weightInClass(b byte) uint32 {
 	switch classOf(b) {
 	case classVowel, classConsonant, classUpper:
 		return uint32(28 - strings.IndexByte(lettersOfEnglish, b|0x20))
-	case classControl, classDigit:
-		return 64 / (4 + uint32(b&0x0f) + uint32(b&0x10^b&0x20>>1))
+	case classControl:
+		return 64 / (4 + uint32(b))
+	case classDigit:
+		return 64 / (4 + uint32(b-'0'))
 	case classPunctuation:
 		if strings.IndexByte(`"-./:;<=>,_`, b) >= 0 {
 			return 6
@@ -81,26 +83,30 @@ func weightInClass(b byte) uint32 {
 	return 1
 }
 
+var weightOfClass = func() (weights [byteClasses]uint32) {
+	for b := range 256 {
+		weights[classOf(byte(b))] += weightInClass(byte(b))
+	}
+	return weights
+}()
+
 func textWeight(before byteClass, b byte) uint32 {
 	class := classOf(b)
-	var whole uint32
-	for other := range 256 {
-		if classOf(byte(other)) == class {
-			whole += weightInClass(byte(other))
-		}
-	}
-	return 1024 * classOdds[before][class] * weightInClass(b) / whole
+	return 1024 * classOdds[before][class] * weightInClass(b) / weightOfClass[class]
 }
 
 func tokenWeight(t token) uint32 {
-	if t > tokenTailUnkept {
+	if t > tokenTailSkewed {
 		return 0
+	}
+	if t == tokenTailSkewed {
+		return 256
 	}
 	if t >= tokenTail {
 		return 2048
 	}
 	run, s, next := t.split()
-	weight := [sequels]uint32{4, 1, 6, 4, 1}[next] * [spellings]uint32{256, 32, 64}[s]
+	weight := [sequels]uint32{4, 1, 2, 8, 4, 1}[next] * [spellings]uint32{256, 32, 64}[s]
 	switch run {
 	case 0:
 		return 2 * weight
@@ -130,16 +136,23 @@ func priorWeight(s setting, symbol int) uint32 {
 		return 1 << 16 / uint32(max(symbol*symbol, 1))
 	case s == inReference:
 		return numberWeight(symbol-firstSibling, 1, 1)
-	case s == inHeaderLength:
-		return 1 << 16 / uint32(symbol+4)
-	case s == inHeaderByte:
-		return 1
+	case s == inShift:
+		return 1 << 16 / uint32(min(symbol, 256-symbol)+1)
 	case s == inFirstToken || s == inToken:
 		return tokenWeight(token(symbol))
+	case s == inFlow:
+		return 1
+	case s == inTailLength:
+		return numberWeight(symbol, 256, 2)
 	case s == inRunLength:
 		return numberWeight(symbol, 16, 2)
 	case s == inNearDistance:
 		return numberWeight(symbol, 256, 2)
+	case s == inFarDistance && symbol >= numberSymbols:
+		if (symbol-numberSymbols)<<pageBits >= len(vocabulary) {
+			return 0
+		}
+		return 1 << 18
 	case s == inFarDistance:
 		return numberWeight(symbol, 1024, 1)
 	case s == inDelta:
@@ -154,14 +167,16 @@ func priorWeight(s setting, symbol int) uint32 {
 var priors = func() *[settings]*table {
 	var tables [settings]*table
 	for s := range generalSettings {
-		var weights [256]uint32
-		for symbol := range weights {
-			weights[symbol] = priorWeight(s, symbol)
+		var below [257]uint64
+		for symbol := range 256 {
+			below[symbol+1] = below[symbol] + uint64(priorWeight(s, symbol))
 		}
-		tables[s] = new(table)
-		tables[s].fill(&weights)
-		tables[s].fillCosts()
-		tables[s].fillFirsts()
+		t := new(table)
+		for symbol, sum := range below {
+			t.below[symbol] = uint16(sum*(oddsTotal-256)/below[256]) + uint16(symbol)
+		}
+		t.fillFirsts()
+		tables[s] = t
 	}
 	return &tables
 }()

@@ -2,31 +2,14 @@ package payload
 
 import "slices"
 
-// minMatch is the shortest match of each sequel. A length is sent as its excess over this.
-var minMatch = [sequels]int{repeatLast: 1, repeatOther: 2, matchNear: 3, matchFar: 4}
-
-// firstDistances returns the two distances that a record starts with, given that it lies gap bytes
-// after its reference. One lines up the payloads and the other the headers, and the one for the
-// part that the tokens start in comes first.
-func firstDistances(gap, header, referenceHeader int) [2]int {
-	payloads := max(gap+header-referenceHeader, 1)
-	if header > shortHeader {
-		return [2]int{gap, payloads}
-	}
-	return [2]int{payloads, gap}
-}
-
-// noDistances is what a record with no reference starts with.
-var noDistances = [2]int{1, 2}
-
 // A reader restores one Coded record onto the end of its bundle.
 type reader struct {
-	view   view
+	view   *view
 	bundle *bundle
 	coder  rangeDecoder
 	// raw is the record less the raw runs that have been taken from its end.
 	raw       []byte
-	distances [2]int
+	distances distances
 	// start is where the record starts in the bundle's data, and end is the furthest it may reach.
 	start, end int
 }
@@ -57,7 +40,7 @@ func (r *reader) read(dst, coded []byte, context, limit int) ([]byte, error) {
 	r.raw = coded
 	r.coder.start(coded)
 	e := entry{start: uint32(r.start), slot: slotOf(context)}
-	s, err := r.readPreamble(&e, context)
+	s, err := r.readReference(e.slot, context)
 	if err != nil {
 		return nil, err
 	}
@@ -67,6 +50,9 @@ func (r *reader) read(dst, coded []byte, context, limit int) ([]byte, error) {
 		run, how, next := t.split()
 		if run == longRun {
 			run += r.number(r.get(inRunLength))
+		}
+		if err := r.readDistance(next, run); err != nil {
+			return nil, err
 		}
 		if err := r.readLiterals(run, how); err != nil {
 			return nil, err
@@ -82,8 +68,14 @@ func (r *reader) read(dst, coded []byte, context, limit int) ([]byte, error) {
 		}
 		t = token(r.get(afterToken + shapeOf[t]))
 	}
+	if t == tokenTailSkewed {
+		if err := r.readSkewed(e.slot); err != nil {
+			return nil, err
+		}
+	}
 	size := r.coder.size()
-	if t > tokenTailUnkept || size > len(r.raw) || t < tokenTail && size != len(r.raw) {
+	hasTail := t == tokenTail || t == tokenTailUnkept
+	if t > tokenTailSkewed || size > len(r.raw) || !hasTail && size != len(r.raw) {
 		return nil, ErrMalformed
 	}
 	tail := r.raw[size:]
@@ -92,60 +84,70 @@ func (r *reader) read(dst, coded []byte, context, limit int) ([]byte, error) {
 	}
 	dst = append(append(dst, b.data[r.start:]...), tail...)
 	if t == tokenTailUnkept {
-		missing := r.start + int(e.header) + headBytes - len(b.data)
+		missing := r.start + headBytes - len(b.data)
 		tail = tail[:min(max(missing, 0), len(tail))]
 	}
 	b.data = append(b.data, tail...)
 	if len(b.data) == r.start {
 		return nil, ErrMalformed
 	}
+	e.tail = uint16(len(tail))
 	e.size = uint16(len(b.data) - r.start)
-	b.entries = append(b.entries, e)
-	b.samples = b.samples[:min(len(b.samples), maxBundleSamples)]
+	b.finishRecord(e)
 	return dst, nil
 }
 
-// readPreamble reads all that comes before the first token, and returns that token's setting.
-func (r *reader) readPreamble(e *entry, context int) (setting, error) {
-	b := r.bundle
+// readReference reads which record this one is laid over, and returns the first token's setting.
+func (r *reader) readReference(slot uint16, context int) (setting, error) {
 	symbol := r.get(referenceSetting(context))
+	if symbol == 0 {
+		r.distances = firstDistances(1)
+		return inFirstToken, nil
+	}
 	back := 0
 	if symbol >= firstSibling {
 		back = 1 + r.number(symbol-firstSibling)
 	} else {
 		for range symbol {
-			back = r.view.nextKin(b.entries, e.slot, back)
+			back = r.view.nextKin(r.bundle.entries, slot, back)
 			if back == 0 {
 				return 0, ErrNoHistory
 			}
 		}
 	}
-	first := inFirstToken
-	if back == 0 {
-		e.header = r.get(inHeaderLength)
-		r.distances = noDistances
-	} else {
-		reference, start := r.view.record(b.entries, back)
-		if reference == nil {
-			return 0, ErrNoHistory
-		}
-		known := reference.header
-		if known == unknownHeader {
-			known = r.get(inHeaderLength)
-		}
-		e.header = r.get(headerLengthSetting(known))
-		r.distances = firstDistances(r.start-start, int(e.header), int(known))
-		first = likeFirstToken + shapeOf[reference.first]
+	reference, start := r.view.record(r.bundle.entries, back)
+	if reference == nil {
+		return 0, ErrNoHistory
 	}
-	if header := int(e.header); header <= shortHeader {
-		if r.start+header > r.end {
-			return 0, ErrTooLong
-		}
-		for at := range header {
-			b.data = append(b.data, r.get(headerByteSetting(header, at)))
+	r.distances = firstDistances(r.start - start)
+	return likeFirstToken + shapeOf[reference.first], nil
+}
+
+// readDistance reads the distance of the match that follows a run.
+func (r *reader) readDistance(next sequel, run int) error {
+	var distance int
+	switch next {
+	case repeatLast, endOfRecord:
+		return nil
+	case repeatOther:
+		distance = r.distances[1]
+	case matchShifted:
+		distance = r.distances[0] + int(int8(r.get(shiftAfterRun+setting(min(run, longRun)))))
+	case matchNear:
+		distance = 1 + r.number(r.get(inNearDistance))
+	case matchFar:
+		distance = len(r.bundle.data) + run
+		if symbol := r.get(inFarDistance); symbol < numberSymbols {
+			distance += 1 + r.number(symbol)
+		} else {
+			distance += vocabularyBack - int(symbol-numberSymbols)<<pageBits - r.coder.getBits(pageBits)
 		}
 	}
-	return first, nil
+	if distance < 1 {
+		return ErrMalformed
+	}
+	r.distances = distances{distance, r.distances[0]}
+	return nil
 }
 
 // extend makes room for size more bytes of the record, and returns where they start.
@@ -170,13 +172,10 @@ func (r *reader) readLiterals(run int, how spelling) error {
 	out := data[at:]
 	switch how {
 	case spellText:
-		var before byte
-		if at > r.start {
-			before = data[at-1]
-		}
+		s := textSetting(data, r.start, at)
 		for i := range out {
-			before = r.get(afterByte + setting(before))
-			out[i] = before
+			out[i] = r.get(s)
+			s = afterByte + setting(out[i])
 		}
 	case spellDelta:
 		source := r.view.source(data, at, r.distances[0])
@@ -197,16 +196,20 @@ func (r *reader) readLiterals(run int, how spelling) error {
 	return nil
 }
 
+func (r *reader) readSkewed(slot uint16) error {
+	at, err := r.extend(r.number(r.get(inTailLength)))
+	if err != nil {
+		return err
+	}
+	out := r.bundle.data[at:]
+	for i := range out {
+		out[i] = r.get(flowSetting(slot))
+	}
+	return nil
+}
+
 func (r *reader) readMatch(t token, next sequel) error {
 	at := len(r.bundle.data)
-	switch next {
-	case repeatOther:
-		r.distances = [2]int{r.distances[1], r.distances[0]}
-	case matchNear:
-		r.distances = [2]int{1 + r.number(r.get(inNearDistance)), r.distances[0]}
-	case matchFar:
-		r.distances = [2]int{at + 1 + r.number(r.get(inFarDistance)), r.distances[0]}
-	}
 	length := minMatch[next] + r.number(r.get(lengthAfterToken+shapeOf[t]))
 	if _, err := r.extend(length); err != nil {
 		return err

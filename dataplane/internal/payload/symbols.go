@@ -9,42 +9,52 @@ type token uint8
 type sequel uint8
 
 const (
-	repeatLast  sequel = iota // a match at the distance of the last
-	repeatOther               // a match at the distance of the one before
-	matchNear                 // a match in the same bundle
-	matchFar                  // a match in the history
+	repeatLast   sequel = iota // a match at the distance of the last
+	repeatOther                // a match at the distance of the one before
+	matchShifted               // a match at nearly the distance of the last
+	matchNear                  // a match in the same bundle
+	matchFar                   // a match in the history
 	endOfRecord
-	sequels = 5
+	sequels = 6
 )
+
+// minMatch is the shortest match of each sequel. A length is sent as its excess over this.
+var minMatch = [sequels]int{repeatLast: 1, repeatOther: 2, matchShifted: 2, matchNear: 3, matchFar: 4}
+
+// distances holds the distance of the last match and of the one before.
+type distances [2]int
+
+// firstDistances is what a record starts with if it lies gap bytes after its reference. With no
+// reference the gap is one.
+func firstDistances(gap int) distances {
+	return distances{gap, 1}
+}
 
 // A spelling is the way in which a run of literals is written.
 type spelling uint8
 
 const (
 	spellText  spelling = iota // each byte by the odds that follow the byte before it
-	spellDelta                 // each byte as its difference from the byte at the last distance
+	spellDelta                 // each byte as its difference from the byte at the distance of the match that follows
 	spellRaw                   // outside the range coder
 	spellings  = 3
 )
 
 const (
 	// longRun is the shortest run of literals whose length is not in its token.
-	longRun = 16
+	longRun = 13
 
 	// tokenTail ends a record with all the raw bytes that are left.
 	tokenTail token = (1 + spellings*longRun) * sequels
 	// tokenTailUnkept does the same, and keeps only the record's head in the history.
 	tokenTailUnkept = tokenTail + 1
+	// tokenTailSkewed ends a record with a length, and that many bytes by the odds of its flow.
+	tokenTailSkewed = tokenTail + 2
 	// noToken stands for the first token of a record that has none.
 	noToken token = 255
 
-	// headBytes is how much of the payload belongs to a record's head.
-	headBytes = 48
-	// shortHeader is the longest header that is written byte by byte ahead of the tokens. A longer
-	// one has addresses in it, and gains from matches.
-	shortHeader = 15
-	// unknownHeader is the header length of a record that did not give its own.
-	unknownHeader = 255
+	// headBytes is the length of a record's head, which holds its headers and any clear fields.
+	headBytes = 80
 )
 
 func makeToken(run int, s spelling, next sequel) token {
@@ -93,6 +103,14 @@ func numberBase(symbol uint8) (base, extraBits int) {
 	return (4 + int(symbol&3)) << extraBits, extraBits
 }
 
+// A far distance whose symbol starts no number is a place in the vocabulary: the symbol gives its
+// page, and pageBits more give the rest.
+const pageBits = 6
+
+// maxShift is the furthest that a shifted match lies from the last distance. Its symbol is the
+// shift modulo 256.
+const maxShift = 127
+
 // A setting is what is known before a symbol is read, and selects the table of its odds. (Other
 // coders call it a context, which here is a header codec's word.) A general setting starts with
 // fixed odds. A special one borrows those of a general one until it has seen enough for its own.
@@ -100,26 +118,28 @@ type setting uint16
 
 const (
 	inReference setting = iota
-	inHeaderLength
-	inHeaderByte
 	inFirstToken
 	inToken
 	inRunLength
+	inShift
 	inNearDistance
 	inFarDistance
 	inDelta
-	inLength                                     // one for each sequel that is a match
-	inText           = inLength + sequels - 1    // one for each class of the byte before
-	generalSettings  = inText + byteClasses      // the special settings follow
-	afterByte        = generalSettings           // text, by the byte before
-	afterToken       = afterByte + 256           // a token, by the shape of the token before
-	likeFirstToken   = afterToken + shapes       // a first token, by the shape of the reference's
-	lengthAfterToken = likeFirstToken + shapes   // a match's length, by the shape of its token
-	likeHeaderLength = lengthAfterToken + shapes // a header's length, by the reference's
-	atHeaderByte     = likeHeaderLength + 32     // a short header's byte, by its length and the place
-	atDelta          = atHeaderByte + 4*16       // a difference, by its place in the run
-	withContext      = atDelta + 4               // a reference, by whether the record has a context
-	settings         = withContext + 2
+	inFlow
+	inTailLength
+	inLength                                       // one for each sequel that is a match
+	inText           = inLength + sequels - 1      // one for each class of the byte before
+	generalSettings  = inText + byteClasses        // the special settings follow
+	afterByte        = generalSettings             // text, by the byte before
+	atStart          = afterByte + 256             // text, at the start of a record
+	afterToken       = atStart + 1                 // a token, by the shape of the token before
+	likeFirstToken   = afterToken + shapes         // a first token, by the shape of the reference's
+	lengthAfterToken = likeFirstToken + shapes     // a match's length, by the shape of its token
+	shiftAfterRun    = lengthAfterToken + shapes   // a shift, by the length of its run
+	atDelta          = shiftAfterRun + longRun + 1 // a difference, by its place in the run
+	withContext      = atDelta + 4                 // a reference, by whether the record has a context
+	ofFlow           = withContext + 2             // a byte of a skewed tail, by its record's slot
+	settings         = ofFlow + flowSettings
 )
 
 // shapes is the number of groups that tokens fall into as settings.
@@ -148,26 +168,34 @@ var generalOf = func() (general [settings]setting) {
 		switch {
 		case s < generalSettings:
 			general[s] = s
-		case s < afterToken:
+		case s < atStart:
 			general[s] = inText + setting(classOf(byte(s-afterByte)))
+		case s == atStart:
+			general[s] = inText + setting(classHigh)
 		case s < likeFirstToken:
 			general[s] = inToken
 		case s < lengthAfterToken:
 			general[s] = inFirstToken
-		case s < likeHeaderLength:
+		case s < shiftAfterRun:
 			general[s] = inLength + min((s-lengthAfterToken)%sequels, setting(matchFar))
-		case s < atHeaderByte:
-			general[s] = inHeaderLength
 		case s < atDelta:
-			general[s] = inHeaderByte
+			general[s] = inShift
 		case s < withContext:
 			general[s] = inDelta
-		default:
+		case s < ofFlow:
 			general[s] = inReference
+		default:
+			general[s] = inFlow
 		}
 	}
 	return general
 }()
+
+const flowSettings = 32
+
+func flowSetting(slot uint16) setting {
+	return ofFlow + setting(slot%flowSettings)
+}
 
 func referenceSetting(context int) setting {
 	if context < 0 {
@@ -176,12 +204,12 @@ func referenceSetting(context int) setting {
 	return withContext + 1
 }
 
-func headerLengthSetting(reference uint8) setting {
-	return likeHeaderLength + setting(min(reference, 31))
-}
-
-func headerByteSetting(length, at int) setting {
-	return atHeaderByte + setting(4*length+min(at, 3))
+// textSetting is the setting of a literal at a place in a record that starts at start.
+func textSetting(data []byte, start, at int) setting {
+	if at == start {
+		return atStart
+	}
+	return afterByte + setting(data[at-1])
 }
 
 // deltaSetting tells apart the first and last bytes of a run, because a counter changes most in
