@@ -44,6 +44,7 @@ thread. Link framing times whole shards, all but their sockets, with the codec a
 	f.settings, f.options.Framing = config.Bind(flags, config.Codec|config.Link), convert.Standard
 	flags.Var(&f.options.Framing, "framing", "standard for the codec alone, or link for whole shards")
 	flags.IntVar(&f.options.MTU, "mtu", 0, "as for compress")
+	flags.BoolVar(&f.options.AllFormats, "all-formats", false, "as for compress")
 	flags.IntVar(&f.options.Workers, "workers", 1, "shards in link framing, each on its own thread")
 	flags.StringVar((*string)(&f.workload.Kind), "workload", string(workload.Voice), fmt.Sprintf("`kind` of traffic to generate, one of %v", workload.Kinds()))
 	flags.IntVar(&f.workload.Flows, "flows", 1000, "flows to generate")

@@ -49,6 +49,9 @@ func newConversion(run conversion, saves bool, cmd *cobra.Command) *cobra.Comman
 		"MTU of the WAN (1500); in standard framing, `bytes` in an IEEE 802.15.4 frame (127) or a SCHC fragment (no limit)")
 	if !saves {
 		config.BindTrailer(cmd.Flags(), &options.Trailer)
+	} else {
+		cmd.Flags().BoolVar(&options.AllFormats, "all-formats", false,
+			"in standard framing, let rohc and rohcv2 use what librohc cannot read, such as the RTP profile of rohcv2")
 	}
 	cmd.Flags().BoolVar(&options.IntegrityCheck, "integrity-check", false,
 		"in standard framing, the link has another integrity check, so lowpan elides and restores UDP checksums")

@@ -41,6 +41,7 @@ const (
 	IPHC   Scheme = "iphc"
 	LoWPAN Scheme = "lowpan"
 	SCHC   Scheme = "schc"
+	ROHCv2 Scheme = "rohcv2"
 )
 
 // Schemes lists every scheme.

@@ -38,7 +38,7 @@ func newCodec(frames *Frames, options convert.Options) (*codec, error) {
 	c := &codec{format: convert.FormatOf(options.Config.Scheme), options: options, channels: 1}
 	c.flows = frames.countFlows((*dissect.Layout).Outer)
 	// A hash does not share flows out evenly, so leave some room, as the link does.
-	if scheme := c.format.Scheme; c.flows > channelFlows && (scheme == link.IPHC || scheme == link.ROHC && !options.Config.SmallCIDs) {
+	if scheme := c.format.Scheme; c.flows > channelFlows && (scheme == link.IPHC || (scheme == link.ROHC || scheme == link.ROHCv2) && !options.Config.SmallCIDs) {
 		c.channels = (c.flows + c.flows/16 + channelFlows - 1) / channelFlows
 	}
 	probe, err := c.format.NewCompressor(options)

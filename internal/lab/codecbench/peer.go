@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane"
+	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/offline/capture"
 )
 
@@ -49,6 +50,9 @@ func runPeer(ctx context.Context, program string, frames *Frames, config *datapl
 func peerOptions(config *dataplane.Config) (options []string) {
 	if config.SmallCIDs {
 		options = append(options, "small")
+	}
+	if config.Scheme == link.ROHCv2 {
+		options = append(options, "v2")
 	}
 	var ports []string
 	for _, port := range config.RTPPorts {

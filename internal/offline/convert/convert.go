@@ -51,6 +51,8 @@ type Options struct {
 	Trailer wpan.Trailer
 	// IntegrityCheck says that the link has the check under which 6LoWPAN elides UDP checksums (RFC 6282 section 4.3.2).
 	IntegrityCheck bool
+	// AllFormats lets standard ROHC and ROHCv2 use what librohc cannot read.
+	AllFormats bool
 }
 
 // Summary is what a conversion did.

@@ -27,7 +27,9 @@ type Format struct {
 
 var formats = []Format{
 	{link.ROHC, capture.Ethernet, capture.Ethernet, nil,
-		"give the --cids that the sender had, small or large, and a capture that starts before its flows do (ROHCv2 is not read)"},
+		"give the --cids that the sender had, small or large, and a capture that starts before its flows do; for ROHCv2, add --scheme rohcv2"},
+	{link.ROHCv2, capture.Ethernet, capture.Ethernet, nil,
+		"give the --cids that the sender had, small or large, and a capture that starts before its flows do; for the first version of ROHC, leave out --scheme"},
 	{link.IPHC, capture.PPP, capture.RawIP, []capture.LinkType{capture.PPPHDLC},
 		"give a capture that starts before its flows do"},
 	{link.LoWPAN, capture.IEEE802154NoFCS, capture.RawIP, []capture.LinkType{capture.IEEE802154, capture.IEEE802154PHY, capture.IEEE802154TAP},
@@ -69,7 +71,20 @@ func (f Format) NewCompressor(options Options) (standard.Converter, error) {
 	case f.Scheme == link.IPHC:
 		return standard.NewIPHCCompressor(iphc2507.Config{Seed: seed})
 	}
-	return standard.NewROHCCompressor(rohc.Config{LargeCIDs: !c.SmallCIDs, RTPPorts: c.RTPPorts, Seed: seed})
+	config := rohc.Config{LargeCIDs: !c.SmallCIDs, Profiles: f.rohcProfiles(), RTPPorts: c.RTPPorts, AllFormats: options.AllFormats, Seed: seed}
+	if !options.AllFormats {
+		// Of this profile librohc reads only IR packets, which are longer than RTP is in the UDP profile.
+		config.Profiles = slices.DeleteFunc(config.Profiles, func(p rohc.Profile) bool { return p == rohc.ProfileRTPv2 })
+	}
+	return standard.NewROHCCompressor(config)
+}
+
+// rohcProfiles returns the profiles of the format's version of ROHC.
+func (f Format) rohcProfiles() []rohc.Profile {
+	if f.Scheme == link.ROHCv2 {
+		return rohc.ProfilesV2()
+	}
+	return nil
 }
 
 // NewDecompressor returns a Converter for frames of the Compressed link type.
@@ -85,7 +100,7 @@ func (f Format) NewDecompressor(options Options) (standard.Converter, error) {
 	case link.IPHC:
 		return standard.NewIPHCDecompressor(iphc2507.Config{})
 	default:
-		return standard.NewROHCDecompressor(rohc.Config{LargeCIDs: !c.SmallCIDs})
+		return standard.NewROHCDecompressor(rohc.Config{LargeCIDs: !c.SmallCIDs, Profiles: f.rohcProfiles()})
 	}
 }
 

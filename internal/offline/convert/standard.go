@@ -106,7 +106,7 @@ func planStandardDecompress(options Options, reads capture.LinkType, out *output
 	scheme := options.Config.Scheme
 	format, found := formatReading(reads)
 	switch {
-	case reads == unknownLink:
+	case reads == unknownLink, reads == capture.Ethernet && scheme == link.ROHCv2:
 		format = FormatOf(scheme)
 	case reads == capture.Ethernet && scheme == link.LoWPAN: // Sniffers send frames in ZEP.
 		format = FormatOf(scheme)

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hcappliance/hcappliance/dataplane"
+	"github.com/hcappliance/hcappliance/dataplane/link"
 )
 
 // Group names some flags that go together.
@@ -72,7 +73,12 @@ func (s *Settings) Load() (dataplane.Config, error) {
 	if err != nil {
 		return c, err
 	}
-	return c, c.Check()
+	// Standard framing has ROHCv2 whether or not a link does, and a link checks its scheme when it is made.
+	checked := c
+	if c.Scheme == link.ROHCv2 {
+		checked.Scheme = link.ROHC
+	}
+	return c, checked.Check()
 }
 
 // LinkName returns what --link was set to: "satellite", "microwave" or nothing.
