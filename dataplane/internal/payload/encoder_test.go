@@ -96,27 +96,27 @@ func TestClearFieldsAheadOfCiphertextShrink(t *testing.T) {
 }
 
 func TestRandomFlowIsSkippedUntilItChanges(t *testing.T) {
-	l := newLink(1)
-	var s *sent
-	tried := 0
-	for range 1000 {
-		skips := l.flows[0] != nil && l.flows[0].Skips()
-		s = l.exchange(t, Record{Data: l.traffic.random(nil, 1200), Header: 2})
-		if skips && (s.methods[0] != Verbatim || len(s.note) > 0) {
-			t.Fatalf("a skipped record went as %v with note %x", s.methods[0], s.note)
+	for _, asks := range []bool{false, true} {
+		l := newLink(1)
+		l.flows[0] = new(Flow)
+		// coded counts the records that the encoder worked on. A caller that asks passes the others by.
+		coded := func(count int, data func() []byte) (n int) {
+			for range count {
+				if asks && l.flows[0].Skips() {
+					continue
+				}
+				if s := l.exchange(t, Record{Data: data(), Header: 2}); len(s.note) > 0 {
+					n++
+				}
+			}
+			return n
 		}
-		if !skips {
-			tried++
+		if n := coded(1000, func() []byte { return l.traffic.random(nil, 1200) }); n > 150 {
+			t.Errorf("asking %v: %d of 1000 random records were kept", asks, n)
 		}
-	}
-	if tried > 150 {
-		t.Errorf("%d of 1000 random records were tried", tried)
-	}
-	for range maxWait + 1 {
-		s = l.exchange(t, Record{Data: bytes.Repeat([]byte("plain text "), 100), Header: 2})
-	}
-	if s.methods[0] != Coded || l.flows[0].Skips() {
-		t.Errorf("text still goes as %v", s.methods[0])
+		if n := coded(100, func() []byte { return bytes.Repeat([]byte("plain text "), 100) }); n < 100-maxWait {
+			t.Errorf("asking %v: %d of 100 records of text were coded", asks, n)
+		}
 	}
 }
 

@@ -12,10 +12,10 @@ type Flow struct {
 	audio backoff
 }
 
-// Skips reports that the flow has not been gaining, so that Encode will pass its next record on
-// unread. Encode counts those records and tries again after some, so it must still be called.
+// Skips reports that the flow has not been gaining, so that its next record is not worth coding.
+// Each such answer brings the next try nearer, so the caller need not give that record to Encode.
 func (f *Flow) Skips() bool {
-	return f.whole.wait > 0
+	return !f.whole.due()
 }
 
 // A backoff spaces out the tries at something that keeps failing.
