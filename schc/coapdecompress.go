@@ -196,7 +196,7 @@ func (p *program) decompressCoAP(dst []byte, in bitReader, maxPacket int) ([]byt
 	out := w.out.bytes()
 	if oscoreAt != 0 {
 		want, total := r.oscoreLengths(p.coap)
-		if got, ok := splitOSCORE(out[oscoreAt:][:total]); !ok || got != want || total > math.MaxUint16 {
+		if got, ok := splitOSCORE(out[oscoreAt:][:total]); !ok || got != want {
 			return dst, ErrMalformed
 		}
 	}

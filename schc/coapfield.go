@@ -68,7 +68,6 @@ func (f Field) normalizedBytes() (Field, error) {
 		natural = TokenLength
 	}
 	f.FL = cmp.Or(f.FL, natural)
-	f.TVBytes = cloneValues(f.TVBytes)
 	if err := cmp.Or(f.checkAction(), f.checkTargetCount(len(f.TVBytes)), f.checkBytesShape()); err != nil {
 		return f, err
 	}
@@ -94,14 +93,6 @@ func (f Field) normalizedBytes() (Field, error) {
 		}
 	}
 	return f, nil
-}
-
-func cloneValues(values [][]byte) [][]byte {
-	values = slices.Clone(values)
-	for i, v := range values {
-		values[i] = append([]byte{}, v...)
-	}
-	return values
 }
 
 func (f *Field) checkBytesShape() error {

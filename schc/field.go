@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
-	"slices"
 
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
@@ -251,8 +250,8 @@ func (f *Field) sentBits() int {
 // sized reports whether a size precedes the field's residue.
 func (f *Field) sized() bool { return f.FL == Variable && (f.CDA == ValueSent || f.CDA == LSB) }
 
-// normalized returns a checked copy of f, with its defaults filled in and
-// without the parts that have no effect.
+// normalized returns f checked, with its defaults filled in and without the parts
+// that have no effect. It may change the target values in place.
 func (f Field) normalized() (Field, error) {
 	if !fieldNames.has(f.FID) || !directionNames.has(f.DI) || !operatorNames.has(f.MO) || !actionNames.has(f.CDA) {
 		return f, errors.New("the FID, DI, MO or CDA is not one of this package's constants")
@@ -264,7 +263,7 @@ func (f Field) normalized() (Field, error) {
 	if err := cmp.Or(f.checkShape(), f.checkAction(), f.checkTargetCount(len(f.TV)), f.checkTarget()); err != nil {
 		return f, err
 	}
-	f.FP, f.TV, f.TVBytes = 1, slices.Clone(f.TV), nil
+	f.FP, f.TVBytes = 1, nil
 	if !f.sized() {
 		f.FL = f.FID.width()
 	}

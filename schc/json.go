@@ -103,13 +103,16 @@ func checkLimits(text []byte) (offset int, err error) {
 	return 0, nil
 }
 
-var remarkPrefixes = [...]string{"@", "_", "#", "comment", "remark", "note", "description", "documentation"}
+var remarkPrefixes = [...]string{"comment", "remark", "note", "description", "documentation"}
 
 // isRemark reports whether a member is meant for people, by the start of its name.
 func isRemark(name []byte) bool {
+	if len(name) > 0 && (name[0] == '@' || name[0] == '_' || name[0] == '#') {
+		return true
+	}
 	const lowerCase = 0x20
 	for _, prefix := range &remarkPrefixes {
-		if len(name) >= len(prefix) && name[0]|lowerCase == prefix[0]|lowerCase && strings.EqualFold(string(name[:len(prefix)]), prefix) {
+		if len(name) >= len(prefix) && name[0]|lowerCase == prefix[0] && strings.EqualFold(string(name[:len(prefix)]), prefix) {
 			return true
 		}
 	}
@@ -190,6 +193,27 @@ func (l jsonList) items() []any {
 		items = append(items, valueOf(item))
 	}
 	return items
+}
+
+// numbers is a shortcut for a long mapping: it reads a list that holds only unsigned integers, and makes no garbage.
+func (l jsonList) numbers() (numbers []uint64, ok bool) {
+	text := inside(l)
+	if len(text) == 0 || len(bytes.TrimLeft(text, "0123456789, \t\r\n")) != 0 {
+		return nil, false
+	}
+	numbers = make([]uint64, 1, 1+bytes.Count(text, []byte(",")))
+	for _, c := range text {
+		switch n := &numbers[len(numbers)-1]; {
+		case c == ',':
+			numbers = append(numbers, 0)
+		case c < '0':
+		case *n >= math.MaxUint64/10:
+			return nil, false
+		default:
+			*n = *n*10 + uint64(c-'0')
+		}
+	}
+	return numbers, true
 }
 
 // members yields the name and the value of each member that is not a remark.

@@ -1,6 +1,8 @@
 package schc
 
 import (
+	"fmt"
+	"math"
 	"runtime"
 	"strings"
 	"testing"
@@ -54,6 +56,23 @@ func TestFilesAtTheLimitsOpen(t *testing.T) {
 	} {
 		if rules, err := ParseRules([]byte(file)); err != nil || len(rules.Rules()) != 3 {
 			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func TestNumberListShortcutEqualsTheGeneralPath(t *testing.T) {
+	r := seeded(18)
+	for range 500 {
+		items := make([]string, 1+r.IntN(4))
+		for i := range items {
+			items[i] = pick(r, "", " ", "\n\t") + pick(r, "0", "7", fmt.Sprint(r.Uint64()>>r.IntN(64)), "18446744073709551616", "-1", "1e2", `"1"`) + pick(r, "", " ")
+		}
+		list := jsonList("[" + strings.Join(items, ",") + "]")
+		numbers, _ := list.numbers()
+		for i, got := range numbers {
+			if want, err := wholeNumber(list.items()[i], 0, math.MaxUint64); err != nil || got != want || len(numbers) != len(items) {
+				t.Fatalf("%s gave %v", list, numbers)
+			}
 		}
 	}
 }

@@ -15,23 +15,26 @@ import (
 // This file reads the rule files of openschc.
 
 // openSCHCRules accepts a list of rules, one rule, or one device with its rules in "SoR".
-func openSCHCRules(root any) ([]any, error) {
+// first is root read as an object, which it need not be.
+func openSCHCRules(root any, first *object) ([]any, error) {
 	text, isList := root.(jsonList)
 	list := text.items()
-	if !isList {
-		if o := newObject(root); !o.has("SoR") && !o.has("RuleIDValue") && !o.has("RuleID") {
-			return nil, fmt.Errorf(`not a rule file: expected an object with "%sschc" (RFC 9363) or a list of rules (openschc)`, module)
-		}
+	switch {
+	case len(list) > 0:
+		first = newObject(list[0])
+	case first.has("SoR") || first.has("RuleIDValue") || first.has("RuleID"):
 		list = []any{root}
+	case !isList:
+		return nil, fmt.Errorf(`not a rule file: expected an object with "%sschc" (RFC 9363) or a list of rules (openschc)`, module)
 	}
-	if len(list) == 0 || !newObject(list[0]).has("SoR") {
+	if !first.has("SoR") {
 		return list, nil
 	}
 	if len(list) > 1 {
 		return nil, fmt.Errorf("the file has rules for %d devices: keep those of one", len(list))
 	}
-	device := newObject(list[0])
-	return device.list("SoR"), device.err
+	rules := first.list("SoR")
+	return rules, first.err
 }
 
 func parseOpenSCHCRule(item any, nth int) (r Rule, err error) {
@@ -106,6 +109,10 @@ func parseOpenSCHCField(o *object, earlier []Field) Field {
 	f.FL = o.fieldLength("FL", f.FID, "var", "tkl")
 	tv := o.take("TV")
 	list, isList := tv.(jsonList)
+	if numbers, ok := list.numbers(); ok && isList && !f.FID.isBytes() {
+		f.TV = numbers
+		return f
+	}
 	values := list.items()
 	// Empty text is how some files say that a field has no target value.
 	if !isList && tv != nil && (tv != "" || f.FID.isBytes()) {

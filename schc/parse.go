@@ -27,7 +27,7 @@ func ParseRules(data []byte) (*RuleSet, error) {
 		parseRule = parseYANGRule
 		list, err = yangRules(o)
 	} else {
-		list, err = openSCHCRules(root)
+		list, err = openSCHCRules(root, o)
 	}
 	if err := cmp.Or(err, checkRuleCount(len(list))); err != nil {
 		return nil, err

@@ -69,13 +69,17 @@ func (r *Rule) hasCoAP() bool {
 func (r Rule) clone() Rule {
 	r.Fields = slices.Clone(r.Fields)
 	for i := range r.Fields {
-		r.Fields[i].TV = slices.Clone(r.Fields[i].TV)
-		r.Fields[i].TVBytes = cloneValues(r.Fields[i].TVBytes)
+		f := &r.Fields[i]
+		f.TV = slices.Clone(f.TV)
+		f.TVBytes = slices.Clone(f.TVBytes)
+		for j, v := range f.TVBytes {
+			f.TVBytes[j] = append([]byte{}, v...)
+		}
 	}
 	return r
 }
 
-// normalized returns a checked copy of r, with its defaults filled in.
+// normalized returns r checked, with its defaults filled in. It may change the fields in place.
 func (r Rule) normalized() (_ Rule, err error) {
 	if err := inRange("the RuleID length", r.ID.Length, 0, maxRuleIDLength); err != nil {
 		return r, err
@@ -103,7 +107,6 @@ func normalizeFields(fields []Field) (_ []Field, err error) {
 	if len(fields) == 0 {
 		return nil, errors.New("a compression rule needs fields")
 	}
-	fields = slices.Clone(fields)
 	for i := range fields {
 		if fields[i], err = fields[i].normalized(); err != nil {
 			return nil, fieldError(fields[i].FID.label(), err)

@@ -30,7 +30,7 @@ func NewRuleSet(rules ...Rule) (_ *RuleSet, err error) {
 	}
 	normalized := make([]Rule, len(rules))
 	for i, r := range rules {
-		if normalized[i], err = r.normalized(); err != nil {
+		if normalized[i], err = r.clone().normalized(); err != nil {
 			return nil, ruleError(r.ID, err)
 		}
 	}
