@@ -229,6 +229,9 @@ func TestSameSeedGivesSameWANFrames(t *testing.T) {
 		frames := b.record()
 		b.add(0, awkward.New(1, 50))
 		b.play(3000)
+		if b.compressed() < 300 {
+			t.Fatalf("only %d frames came out compressed, which proves little", b.compressed())
+		}
 		runs[i] = bytes.Join(append(frames[0], frames[1]...), nil)
 	}
 	if !bytes.Equal(runs[0], runs[1]) {

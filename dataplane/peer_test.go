@@ -105,6 +105,9 @@ func TestSimplexSendsNothingBack(t *testing.T) {
 	if b.wantExplained(); b.Wires[1].Carried.Frames != 0 {
 		t.Errorf("%d frames were sent back", b.Wires[1].Carried.Frames)
 	}
+	if l := b.ledgers[0]; l.delivered < len(l.entries)/4 {
+		t.Errorf("only %d of %d frames came out", l.delivered, len(l.entries))
+	}
 }
 
 func TestARestartOfEitherEnd(t *testing.T) {

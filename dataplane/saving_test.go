@@ -93,6 +93,10 @@ func growth(t *testing.T, c dataplane.Config, s source, frames int) (lan, wan ui
 	if node.Advance(now + c.Hold); node.Err() != nil {
 		t.Error(node.Err())
 	}
+	// An end that dropped its frames would never grow them.
+	if stats := node.Stats(); stats.LANIn().Bytes != lan || stats.WANOut.Bytes != wan {
+		t.Errorf("%d of %d bytes were carried on: %v", stats.LANIn().Bytes, lan, stats.Drops)
+	}
 	return lan, wan
 }
 

@@ -39,5 +39,10 @@ func TestLive(t *testing.T) {
 	if err := Unavailable(); err != nil {
 		testenv.Missing(t, "%v", err)
 	}
-	rowsOf(t, Live, emulate.Impairments{})
+	for _, r := range rowsOf(t, Live, emulate.Impairments{}) {
+		// The link loses nothing, but a busy machine can stall a shard for long enough to fill a ring.
+		if r.Sent.Frames < 100 || uint64(r.Lost) > r.Sent.Frames/10 {
+			t.Errorf("a link without loss gave %+v", r)
+		}
+	}
 }

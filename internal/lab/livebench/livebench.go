@@ -99,6 +99,9 @@ type Result struct {
 	// Mismatches counts frames that arrived wrong, and Collections garbage collections, in all trials.
 	Mismatches  int `json:"mismatches"`
 	Collections int `json:"collections"`
+
+	// longestWhole is the most frames that one trial carried without losing any, at whatever rate.
+	longestWhole int
 }
 
 // Report is the outcome of a run.

@@ -34,7 +34,8 @@ func TestEverySubjectCarriesFramesUnchanged(t *testing.T) {
 		t.Fatalf("%+v: %v", report, err)
 	}
 	for _, r := range report.Results {
-		if r.PPS <= 0 || r.Mismatches != 0 {
+		// The search lowers the rate until a trial passes, if need be to one of a single frame.
+		if r.PPS <= 0 || r.Mismatches != 0 || r.longestWhole < 200 {
 			t.Errorf("%+v", r)
 		}
 	}

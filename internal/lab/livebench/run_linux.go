@@ -175,6 +175,9 @@ func touched[T byte | int | time.Duration](n int) []T {
 func (r *rig) measureOnce(ctx context.Context, subject Subject, plain *script) (result Result, err error) {
 	note := func(t trial) trial {
 		result.Mismatches, result.Collections = result.Mismatches+t.mismatches, result.Collections+t.collections
+		if t.loss == 0 {
+			result.longestWhole = max(result.longestWhole, t.arrived)
+		}
 		return t
 	}
 	if err := r.with(subject, r.Config, plain, func(b *bench) {

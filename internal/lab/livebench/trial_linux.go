@@ -26,6 +26,7 @@ type trial struct {
 	lagged             bool // whether the subject fell behind, and only its buffers hid that
 	cpu                float64
 	median, p99        float64
+	arrived            int
 	mismatches         int
 	collections        int
 }
@@ -105,6 +106,7 @@ func (b *bench) score(t *trial, frames int) {
 			b.judge(b.arrivals.frame(i))
 		}
 	}
+	t.arrived = len(b.delays)
 	if t.loss = 1 - float64(len(b.delays))/float64(frames); len(b.delays) == 0 {
 		return
 	}

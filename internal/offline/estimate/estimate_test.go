@@ -166,7 +166,7 @@ func TestDirectionsAreToldApart(t *testing.T) {
 		for _, change := range tc.replies {
 			back = back.changed(change)
 		}
-		if r := run(defaults(), 200, there, back); r.Directions[1].Frames != tc.want || r.Mismatches > 0 {
+		if r := run(defaults(), 200, there, back); r.Directions[1].Frames != tc.want || r.Mismatches+r.Lost > 0 {
 			t.Errorf("%s: %+v, %d mismatches", name, r.Directions, r.Mismatches)
 		}
 	}
@@ -292,7 +292,7 @@ func TestMemoryDoesNotGrowWithTheCapture(t *testing.T) {
 	if grown := liveHeap() - before; grown > 1<<20 {
 		t.Errorf("three times the capture took %d bytes more", grown)
 	}
-	if r := must(e.Report()); r.Mismatches > 0 {
+	if r := must(e.Report()); r.Mismatches > 0 || r.Lost > r.Frames/20 {
 		t.Errorf("%+v", r.Result)
 	}
 }
