@@ -1,6 +1,6 @@
 #!/bin/sh
 # Builds dist/hcappliance_VERSION_ARCH.deb for the architectures named, or for amd64 and arm64.
-# It needs Go and git. VERSION and MAINTAINER may be set in the environment.
+# It needs Go and git. VERSION, MAINTAINER and DIST, in place of dist, may be set in the environment.
 set -eu
 cd "$(dirname "$0")/.."
 [ $# -gt 0 ] || set -- amd64 arm64
@@ -22,16 +22,17 @@ STAGE=$(mktemp -d)
 trap 'rm -rf "$STAGE"' EXIT
 export VERSION MAINTAINER SOURCE_DATE_EPOCH STAGE CGO_ENABLED=0
 
-GOBIN=$STAGE go install "$nfpm"
-go build -trimpath -o "$STAGE/hcappliance" ./cmd/hcappliance
+# The packager runs once, so it is built for a quick build and not for speed.
+GOBIN=$STAGE go install -gcflags='all=-N -l -dwarf=false' -ldflags=-w "$nfpm"
+go build -trimpath -ldflags=-s -o "$STAGE/hcappliance" ./cmd/hcappliance
 for shell in bash zsh fish; do
 	"$STAGE/hcappliance" completion $shell >"$STAGE/$shell"
 done
 
-mkdir -p dist
+mkdir -p "${DIST:=dist}"
 for arch; do
 	GOOS=linux GOARCH=$arch go build -trimpath -ldflags "-s -w -X main.version=$VERSION" -o "$STAGE/hcappliance-$arch" ./cmd/hcappliance
 	ARCH=$arch "$STAGE/nfpm" package --config deploy/debian/nfpm.yaml --packager deb --target "$STAGE/package.deb" >/dev/null
-	mv "$STAGE/package.deb" "dist/hcappliance_${VERSION}_$arch.deb"
-	echo "dist/hcappliance_${VERSION}_$arch.deb"
+	mv "$STAGE/package.deb" "$DIST/hcappliance_${VERSION}_$arch.deb"
+	echo "$DIST/hcappliance_${VERSION}_$arch.deb"
 done

@@ -68,7 +68,7 @@ func TestPackage(t *testing.T) {
 	}{
 		{steps[1], []string{"systemctl daemon-reload", "msg=ready"}, []string{"restart", "systemctl enable"}},
 		{steps[2], []string{"systemctl try-restart", "an appliance's programs are attached"}, []string{"Detached", "disable"}},
-		{steps[3], []string{"systemctl disable --now hcappliance.service\nDetached"}, nil},
+		{steps[3], []string{"systemctl disable --now hcappliance.service\nsystemctl stop hcappliance-attach.service\nDetached"}, nil},
 	} {
 		for _, text := range c.has {
 			if !strings.Contains(c.step, text) {

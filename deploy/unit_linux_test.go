@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -23,13 +24,29 @@ func unitSetting(t *testing.T, name string) string {
 func TestSystemdAcceptsTheUnit(t *testing.T) {
 	analyze := testenv.Tool(t, "systemd-analyze")
 	t.Parallel()
-	// It insists that the program exists.
-	unit := strings.ReplaceAll(read(t, "hcappliance.service"), "/usr/bin/hcappliance", "/bin/true")
-	path := filepath.Join(t.TempDir(), "hcappliance.service")
-	must(t, os.WriteFile(path, []byte(unit), 0o644))
+	dir := t.TempDir()
+	args := []string{"verify"}
+	for _, name := range []string{"hcappliance.service", "hcappliance-attach.service"} {
+		// It insists that the program exists.
+		unit := strings.ReplaceAll(read(t, name), "/usr/bin/hcappliance", "/bin/true")
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte(unit), 0o644))
+		args = append(args, filepath.Join(dir, name))
+	}
 	// An unknown setting is only a warning to it.
-	if out, err := exec.Command(analyze, "verify", path).CombinedOutput(); err != nil || strings.Contains(string(out), "hcappliance") {
+	if out, err := exec.Command(analyze, args...).CombinedOutput(); err != nil || strings.Contains(string(out), "hcappliance") {
 		t.Errorf("%v: %s", err, out)
+	}
+}
+
+func TestBothUnitsAreConfinedAlike(t *testing.T) {
+	confinement := func(name string) []string {
+		_, rest, _ := strings.Cut(read(t, name), "\nUser=")
+		rest, _, _ = strings.Cut(rest, "[Install]")
+		return regexp.MustCompile(`(?m)^\w+=.*`).FindAllString("User="+rest, -1)
+	}
+	want := slices.DeleteFunc(confinement("hcappliance.service"), func(line string) bool { return line == "PrivateTmp=yes" })
+	if got := confinement("hcappliance-attach.service"); len(got) < 2 || !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 

@@ -19,7 +19,9 @@ scripts:
 contents:
   - {src: "${STAGE}/hcappliance-${ARCH}", dst: /usr/bin/hcappliance, expand: true, file_info: {mode: 0o755}}
   - {src: deploy/hcappliance.service, dst: /lib/systemd/system/hcappliance.service}
-  - {src: deploy/hcappliance.yaml, dst: /etc/hcappliance/hcappliance.yaml, type: config|noreplace}
+  - {src: deploy/hcappliance-attach.service, dst: /lib/systemd/system/hcappliance-attach.service}
+  - {src: deploy/hcappliance.yaml, dst: /usr/share/hcappliance/hcappliance.yaml}
+  - {dst: /etc/hcappliance, type: dir, file_info: {mode: 0o755}}
   - {src: "${STAGE}/bash", dst: /usr/share/bash-completion/completions/hcappliance, expand: true}
   - {src: "${STAGE}/zsh", dst: /usr/share/zsh/vendor-completions/_hcappliance, expand: true}
   - {src: "${STAGE}/fish", dst: /usr/share/fish/vendor_completions.d/hcappliance.fish, expand: true}
