@@ -84,11 +84,17 @@ func TestSharedCapturesDecompressAsInTshark(t *testing.T) {
 		name := filepath.Base(path)
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			config := standard.LoWPANConfig{FCS: !strings.HasPrefix(name, "interop")}
+			frames := testenv.ReadFrames(t, path)
+			if !strings.HasPrefix(name, "interop") {
+				for i, frame := range frames {
+					frames[i].Data = frame.Data[:len(frame.Data)-header.IEEE802154FCSLen]
+				}
+			}
+			var config standard.LoWPANConfig
 			if strings.HasPrefix(name, "contiki") {
 				config.Contexts = contextsOf("aaaa::/64")
 			}
-			ours := convert(t, must(standard.NewLoWPANDecompressor(config)), testenv.ReadFrames(t, path))
+			ours := convert(t, must(standard.NewLoWPANDecompressor(config)), frames)
 			t.Logf("%d datagrams", len(ours))
 			expectPackets(t, tshark(t, path, config.Config), ours)
 		})
