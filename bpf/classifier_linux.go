@@ -21,6 +21,11 @@ type Config struct {
 	// Ifindex and Queues give each port's interface and its number of receive queues.
 	// On a port with several, a steered frame has a 64-bit time in front of it.
 	Ifindex, Queues [NumSides]int
+	// MAC gives each port's own address.
+	MAC [NumSides][6]byte
+	// Feed and Tap are the two ends of the veth pair that relays a port's frames, or 0 if it has none.
+	// The port's classifier then belongs on Tap, and Queues is that of Tap.
+	Feed, Tap [NumSides]int
 }
 
 // Classifier is the loaded programs and their maps. Attached programs outlive it.
@@ -57,7 +62,8 @@ func Load(config Config) (*Classifier, error) {
 	c := &Classifier{shards: config.Shards}
 	if err := errors.Join(
 		specs.LinkType.Set(config.EtherType), specs.Shards.Set(uint32(config.Shards)),
-		specs.LanIfindex.Set(uint32(config.Ifindex[LAN])), specs.WanIfindex.Set(uint32(config.Ifindex[WAN])),
+		specs.PortIfindex.Set(words(config.Ifindex)), specs.PortMac.Set(config.MAC),
+		specs.FeedIfindex.Set(words(config.Feed)), specs.TapIfindex.Set(words(config.Tap)),
 		specs.HasQueues.Set([...]bool{config.Queues[LAN] > 1, config.Queues[WAN] > 1}), specs.WanMtu.Set(uint32(config.WANMTU)),
 	); err != nil {
 		return nil, err
@@ -66,6 +72,10 @@ func Load(config Config) (*Classifier, error) {
 		return nil, fmt.Errorf("loading the classifiers: %w", err)
 	}
 	return c, nil
+}
+
+func words(bySide [NumSides]int) [NumSides]uint32 {
+	return [...]uint32{uint32(bySide[LAN]), uint32(bySide[WAN])}
 }
 
 // Close releases the programs and maps.
@@ -105,6 +115,12 @@ func (c *Classifier) Lease(shard int, term time.Duration) error {
 // SetPeerLanes tells the WAN classifier how many shards the far end sends from.
 func (c *Classifier) SetPeerLanes(lanes int) error {
 	return c.objects.PeerLanes.Set(uint32(max(lanes, 1)))
+}
+
+// SetAddressed says which ports have an IP address. The box's own stack gets the frames that
+// are addressed to such a port, and a copy of its broadcasts. It gets nothing from any other.
+func (c *Classifier) SetAddressed(addressed [NumSides]bool) error {
+	return c.objects.HasAddress.Set(addressed)
 }
 
 // SetBypass replaces the bypass rules. Every frame sees either the old set or the new.

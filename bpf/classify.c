@@ -5,12 +5,16 @@
  * A frame goes to the AF_XDP socket of the shard that owns it. What must not be
  * held, and whatever has no live shard, is passed to cross(), which sends it out
  * of the other port. So traffic flows without any process.
+ *
+ * A port whose driver would hide something from XDP has a relay: a veth pair
+ * without offloads. cross() feeds the port's frames into one end, the kernel
+ * gives each the form that it has on a wire, and the classifier is on the other end.
  */
 #include "parse.h"
 
 #include <linux/pkt_cls.h>
 
-enum { MAX_SHARDS = 16, MAX_RULES = 64, PTP_EVENT = 319, PTP_GENERAL = 320 };
+enum { MAX_SHARDS = 16, MAX_RULES = 64, PTP_EVENT = 319, PTP_GENERAL = 320, DHCP_CLIENT = 68 };
 enum side { LAN, WAN, SIDES };
 enum verdict { STEERED, CONTROL, BYPASSED, FAILED_OPEN, DROPPED, VERDICTS };
 
@@ -28,9 +32,13 @@ struct rule {
 /* Fixed when the programs are loaded. */
 volatile const __u16 link_type;
 volatile const __u32 shards = 1;
-volatile const __u32 lan_ifindex, wan_ifindex, wan_mtu;
+volatile const __u32 wan_mtu;
+volatile const __u32 port_ifindex[SIDES], feed_ifindex[SIDES], tap_ifindex[SIDES]; /* the last two are a relay's, or 0 */
+volatile const __u8 port_mac[SIDES][ETH_ALEN];
 volatile const bool has_queues[SIDES];
 
+/* The box's own stack gets frames only from a port with an address. On any other it cannot be reached. */
+volatile bool has_address[SIDES];
 /* The number of shards that the far end sends from. */
 volatile __u32 peer_lanes = 1;
 /* The first rule in force, times 256, plus their number. One store puts a new set in force. */
@@ -94,6 +102,52 @@ static __always_inline bool is_control(const struct frame *f)
 		return false;
 	return (to[1] == 0x80 && to[2] == 0xc2 && to[3] == 0 && to[4] == 0 && to[5] < 0x10) ||
 	       (to[1] == 0x00 && to[2] == 0x0c && to[3] == 0xcc && to[4] == 0xcc);
+}
+
+static __always_inline bool is_port_mac(const __u8 *to, enum side side)
+{
+	__u8 differs = 0;
+
+	for (int i = 0; i < ETH_ALEN; i++)
+		differs |= to[i] ^ port_mac[side][i];
+	return !differs;
+}
+
+static __always_inline bool is_broadcast(const __u8 *to)
+{
+	return (to[0] & to[1] & to[2] & to[3] & to[4] & to[5]) == 0xff;
+}
+
+/* The groups of 224.0.0.0/24, of neighbour solicitations, and of IPv6's other link-local protocols. */
+static __always_inline bool is_link_local_group(const __u8 *to)
+{
+	if (to[0] == 0x33 && to[1] == 0x33)
+		return to[2] == 0xff || (to[2] == 0 && to[3] <= 1 && to[4] == 0);
+	return to[0] == 0x01 && to[1] == 0 && to[2] == 0x5e && to[3] == 0 && to[4] == 0;
+}
+
+enum audience { FAR_SIDE, THIS_BOX, BOTH };
+
+/* Says who a frame with this destination and EtherType is for. */
+static __always_inline enum audience audience_of(const __u8 *to, __u16 type, enum side side)
+{
+	if (!has_address[side] || type == link_type)
+		return FAR_SIDE;
+	if (is_port_mac(to, side))
+		return THIS_BOX;
+	return is_broadcast(to) || is_link_local_group(to) ? BOTH : FAR_SIDE;
+}
+
+/* Reports whether a frame that is to cross must be seen by the kernel too. A DHCP client
+ * has no address yet, and reads its replies from a packet socket, which comes before cross(). */
+static __always_inline bool is_shared(const struct frame *f, enum side side)
+{
+	const __u8 *to = f->ethernet.h_dest;
+
+	if (f->outer.protocol == IPPROTO_UDP && f->outer.destination_port == DHCP_CLIENT &&
+	    (is_broadcast(to) || is_port_mac(to, side)))
+		return true;
+	return audience_of(to, f->type, side) == BOTH;
 }
 
 static __always_inline bool in_prefix(const struct rule *r, const __be32 *address)
@@ -175,12 +229,14 @@ int classify_lan(struct xdp_md *ctx)
 
 	if (!parse_link(ctx, &f))
 		return count(ctx, LAN, FAILED_OPEN);
+	if (audience_of(f.ethernet.h_dest, f.type, LAN) == THIS_BOX)
+		return XDP_PASS;
 
 	/* Only a shard can carry a frame that is too long for the WAN, or that the far end would take for a bundle. */
 	bool can_cross = f.type != link_type && bpf_xdp_get_buff_len(ctx) <= wan_mtu + f.at;
 
 	parse_network(ctx, &f);
-	if (can_cross && is_control(&f))
+	if (can_cross && (is_control(&f) || is_shared(&f, LAN)))
 		return count(ctx, LAN, CONTROL);
 	if (can_cross && is_bypassed(&f))
 		return count(ctx, LAN, BYPASSED);
@@ -197,19 +253,59 @@ int classify_wan(struct xdp_md *ctx)
 
 	if (!parse_link(ctx, &f))
 		return count(ctx, WAN, FAILED_OPEN);
+	/* Every version of the link format has the sender's lane in the low half of its second byte. */
 	if (f.type == link_type)
 		return steer(ctx, WAN, load(ctx, f.at, header) ? header[1] & 0x0f : 0, false);
+	if (audience_of(f.ethernet.h_dest, f.type, WAN) == THIS_BOX)
+		return XDP_PASS;
 	parse_network(ctx, &f);
-	if (is_control(&f))
+	if (is_control(&f) || is_shared(&f, WAN))
 		return count(ctx, WAN, CONTROL);
 	return steer(ctx, WAN, flow_hash(&f, WAN) % peer_lanes, true);
+}
+
+/* The kernel has already taken the outer tag off a frame that reaches tc. */
+static __always_inline enum audience audience_of_skb(struct __sk_buff *skb, enum side side)
+{
+	struct ethhdr ethernet;
+	__be16 type;
+
+	if (!has_address[side] || bpf_skb_load_bytes(skb, 0, &ethernet, sizeof(ethernet)))
+		return FAR_SIDE;
+	type = ethernet.h_proto;
+	for (int tags = 1; tags < MAX_TAGS && is_tag(bpf_ntohs(type)); tags++)
+		if (bpf_skb_load_bytes(skb, ETH_HLEN + 4 * tags - sizeof(type), &type, sizeof(type)))
+			return FAR_SIDE;
+	return audience_of(ethernet.h_dest, bpf_ntohs(type), side);
+}
+
+static __always_inline int cross_from(struct __sk_buff *skb, enum side side)
+{
+	__u32 next = port_ifindex[side == LAN ? WAN : LAN];
+
+	if (skb->ifindex == tap_ifindex[side])
+		return bpf_redirect(next, 0);
+	if (feed_ifindex[side])
+		next = feed_ifindex[side];
+	switch (audience_of_skb(skb, side)) {
+	case FAR_SIDE:
+		return bpf_redirect(next, 0);
+	case BOTH:
+		bpf_clone_redirect(skb, next, 0);
+		break;
+	case THIS_BOX:
+		break;
+	}
+	return TC_ACT_UNSPEC;
 }
 
 /* XDP_REDIRECT to a port needs its driver's help, and drops frames silently without it. This does not. */
 SEC("tc")
 int cross(struct __sk_buff *skb)
 {
-	return bpf_redirect(skb->ifindex == lan_ifindex ? wan_ifindex : lan_ifindex, 0);
+	if (skb->ifindex == port_ifindex[LAN] || skb->ifindex == tap_ifindex[LAN])
+		return cross_from(skb, LAN);
+	return cross_from(skb, WAN);
 }
 
 /* Only the tests load this, to read the hash that the classifiers steer by. */

@@ -45,12 +45,15 @@ const (
 	classifyProgCross       = "cross"
 	classifyProgReportHash  = "report_hash"
 	classifyVarActiveRules  = "active_rules"
+	classifyVarFeedIfindex  = "feed_ifindex"
+	classifyVarHasAddress   = "has_address"
 	classifyVarHasQueues    = "has_queues"
-	classifyVarLanIfindex   = "lan_ifindex"
 	classifyVarLinkType     = "link_type"
 	classifyVarPeerLanes    = "peer_lanes"
+	classifyVarPortIfindex  = "port_ifindex"
+	classifyVarPortMac      = "port_mac"
 	classifyVarShards       = "shards"
-	classifyVarWanIfindex   = "wan_ifindex"
+	classifyVarTapIfindex   = "tap_ifindex"
 	classifyVarWanMtu       = "wan_mtu"
 )
 
@@ -119,12 +122,15 @@ type classifyMapSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type classifyVariableSpecs struct {
 	ActiveRules *ebpf.VariableSpec `ebpf:"active_rules"`
+	FeedIfindex *ebpf.VariableSpec `ebpf:"feed_ifindex"`
+	HasAddress  *ebpf.VariableSpec `ebpf:"has_address"`
 	HasQueues   *ebpf.VariableSpec `ebpf:"has_queues"`
-	LanIfindex  *ebpf.VariableSpec `ebpf:"lan_ifindex"`
 	LinkType    *ebpf.VariableSpec `ebpf:"link_type"`
 	PeerLanes   *ebpf.VariableSpec `ebpf:"peer_lanes"`
+	PortIfindex *ebpf.VariableSpec `ebpf:"port_ifindex"`
+	PortMac     *ebpf.VariableSpec `ebpf:"port_mac"`
 	Shards      *ebpf.VariableSpec `ebpf:"shards"`
-	WanIfindex  *ebpf.VariableSpec `ebpf:"wan_ifindex"`
+	TapIfindex  *ebpf.VariableSpec `ebpf:"tap_ifindex"`
 	WanMtu      *ebpf.VariableSpec `ebpf:"wan_mtu"`
 }
 
@@ -172,12 +178,15 @@ func (m *classifyMaps) Close() error {
 // It can be passed to loadClassifyObjects or ebpf.CollectionSpec.LoadAndAssign.
 type classifyVariables struct {
 	ActiveRules *ebpf.Variable `ebpf:"active_rules"`
+	FeedIfindex *ebpf.Variable `ebpf:"feed_ifindex"`
+	HasAddress  *ebpf.Variable `ebpf:"has_address"`
 	HasQueues   *ebpf.Variable `ebpf:"has_queues"`
-	LanIfindex  *ebpf.Variable `ebpf:"lan_ifindex"`
 	LinkType    *ebpf.Variable `ebpf:"link_type"`
 	PeerLanes   *ebpf.Variable `ebpf:"peer_lanes"`
+	PortIfindex *ebpf.Variable `ebpf:"port_ifindex"`
+	PortMac     *ebpf.Variable `ebpf:"port_mac"`
 	Shards      *ebpf.Variable `ebpf:"shards"`
-	WanIfindex  *ebpf.Variable `ebpf:"wan_ifindex"`
+	TapIfindex  *ebpf.Variable `ebpf:"tap_ifindex"`
 	WanMtu      *ebpf.Variable `ebpf:"wan_mtu"`
 }
 

@@ -69,6 +69,9 @@
 # 0 is one for each LAN queue, leaving a core free.
 #workers: 0
 #busy-poll: false
+
+# Ask the drivers for zero-copy sockets, in place of copy mode.
+#zero-copy: false
 # auto or generic.
 #xdp: auto
 # true stops traffic whenever the service stops or restarts.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/host/doctor"
 	"github.com/hcappliance/hcappliance/internal/service/config"
 )
@@ -28,7 +29,8 @@ func newDoctor() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		findings, levels := doctor.Examine(lan, wan), map[doctor.Level]int{}
+		findings := doctor.Examine(lan, wan, doctor.Limits{MinMTU: link.MinMTU, MaxMTU: link.MaxMTU, MaxWorkers: link.MaxLanes})
+		levels := map[doctor.Level]int{}
 		for _, f := range findings {
 			levels[f.Level]++
 		}

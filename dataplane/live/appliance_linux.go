@@ -115,8 +115,12 @@ func (a *Appliance) build(ports [bpf.NumSides]*netport.Port, first bool) error {
 			a.log.Warn("cannot bring the port up", "port", p.Name, "error", err)
 		}
 	}
-	a.engine, a.past.Ports, a.past.Workers = e, e.ports, len(e.workers)
-	for _, p := range e.ports {
+	a.engine = e
+	a.past.Workers = len(e.workers)
+	for side := range e.ports {
+		p := e.ports[side].status()
+		a.past.Ports[side] = p
+		a.watch.missed[side] = e.ports[side].Missed
 		a.log.Info("serving", "port", p.Name, "native_xdp", p.Native, "zero_copy", p.ZeroCopy, "queues", p.Queues, "mtu", p.MTU, "workers", len(e.workers))
 	}
 	return nil
@@ -147,6 +151,8 @@ func (a *Appliance) Run(ctx context.Context) (err error) {
 	if err := netport.Watch(ctx, &changed, a.config.LAN, a.config.WAN); err != nil {
 		a.log.Warn("changes to the ports will take up to a second to be noticed", "error", err)
 	}
+	// The ports may have changed, or gained carrier, since Start.
+	changed.Store(true)
 	for ctx.Err() == nil {
 		select {
 		case <-ctx.Done():
@@ -158,7 +164,7 @@ func (a *Appliance) Run(ctx context.Context) (err error) {
 		a.engine.leave()
 	}
 	a.retire()
-	a.passCarrier(true)
+	a.releaseLAN()
 	if !a.config.DetachOnExit {
 		a.log.Info("stopped; the ports go on forwarding until `hcappliance detach`")
 		return nil
@@ -182,8 +188,8 @@ func (a *Appliance) Status() Status {
 		s.Serving, s.Healthy = true, s.Healthy && e.healthy()
 		s.Peer, s.TopFlows = e.end.Peer().Status(), e.end.TopFlows(topFlows)
 		s.Peer.Restarts += a.past.Peer.Restarts
-		for _, d := range e.devices {
-			total, free := d.Chunks()
+		for side := range e.ports {
+			total, free := e.ports[side].device.Chunks()
 			s.Buffers, s.FreeBuffers = s.Buffers+total, s.FreeBuffers+free
 		}
 	}
@@ -230,5 +236,5 @@ func Detach(names ...string) (detached []string, err error) {
 			detached = append(detached, name)
 		}
 	}
-	return detached, err
+	return detached, errors.Join(err, netport.RemoveUnusedRelays())
 }

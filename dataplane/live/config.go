@@ -22,7 +22,10 @@ type Config struct {
 	BusyPoll bool
 	// GenericXDP does not try the driver's own XDP.
 	GenericXDP bool
-	// PassCarrier takes the LAN port down while the WAN port has no carrier.
+	// ZeroCopy asks the drivers to work in the packet buffers themselves. Where one cannot, copy mode is used.
+	ZeroCopy bool
+	// PassCarrier takes the LAN port down while the WAN port has no carrier. For that time a second
+	// copy of the program runs, which never reaches main. It brings the port up if this one dies.
 	PassCarrier bool
 	// DetachOnExit makes Run leave the ports as it found them, which stops traffic.
 	DetachOnExit bool
@@ -54,7 +57,7 @@ type PortStatus struct {
 	Native, ZeroCopy bool
 }
 
-// KernelDrops counts the frames that the kernel dropped on one port's sockets.
+// KernelDrops counts the frames that the kernel and the NIC dropped on one port.
 type KernelDrops struct {
 	// RingFull is frames for which a socket's receive ring had no room.
 	RingFull uint64
@@ -62,6 +65,8 @@ type KernelDrops struct {
 	Receive uint64
 	// Send is frames that the driver refused.
 	Send uint64
+	// NIC is frames for which the NIC had no room or no buffer, so that no classifier saw them.
+	NIC uint64
 }
 
 // Status is what an appliance is doing. Its counters only rise, for as long as the process runs.
@@ -78,7 +83,7 @@ type Status struct {
 	Link       link.Stats
 	Classifier bpf.Counts
 	Kernel     [bpf.NumSides]KernelDrops
-	// Panics counts the restarts of a shard, and Rebuilds the times that a port changed or came back.
+	// Panics counts the restarts of a shard, and Rebuilds the times that the sockets were made anew, as when a port changes.
 	Panics, Rebuilds uint64
 	// Buffers is the number of UMEM frames. FreeBuffers of them are in a ring or a free list.
 	Buffers, FreeBuffers int

@@ -18,7 +18,6 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/host/netport"
 	"github.com/hcappliance/hcappliance/internal/host/xsk"
-	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // leaveTime is the longest that a stopping appliance waits for the peer to stop sending bundles.
@@ -27,10 +26,8 @@ const leaveTime = 2 * time.Second
 // An engine is the classifiers, sockets and shards for two ports of one shape.
 // When a port changes, a new engine takes its place, as if the process had restarted.
 type engine struct {
-	shapes     [bpf.NumSides]netport.Shape
-	ports      [bpf.NumSides]PortStatus
+	ports      [bpf.NumSides]port
 	classifier *bpf.Classifier
-	devices    []*xsk.Device // by side
 	end        *dataplane.End
 	origin     time.Time
 	hold       time.Duration
@@ -41,40 +38,33 @@ type engine struct {
 	stopping atomic.Bool
 }
 
-func newEngine(config Config, ports [bpf.NumSides]*netport.Port, log *slog.Logger) (_ *engine, err error) {
-	lan, wan := ports[bpf.LAN], ports[bpf.WAN]
-	if err := errors.Join(checkPort(lan), checkPort(wan)); err != nil {
-		return nil, err
-	}
-	shards := config.Workers
-	if shards == 0 {
-		shards = max(1, min(lan.RxQueues, runtime.NumCPU()-1, link.MaxLanes))
-	}
+func newEngine(config Config, found [bpf.NumSides]*netport.Port, log *slog.Logger) (_ *engine, err error) {
 	e := &engine{origin: time.Now(), hold: config.Hold}
-	e.classifier, err = bpf.Load(bpf.Config{
-		EtherType: config.EtherType, Shards: shards, WANMTU: wan.MTU,
-		Ifindex: [...]int{lan.Index, wan.Index}, Queues: [...]int{lan.RxQueues, wan.RxQueues},
-	})
-	if err != nil {
-		return nil, fmt.Errorf("%w (the appliance needs Linux 5.18 or later)", netport.Explain(err))
-	}
 	defer func() {
 		if err != nil {
 			e.stop()
 			e.close()
 		}
 	}()
-	for side, p := range ports {
-		if err := e.attach(bpf.Side(side), p, shards, config.GenericXDP); err != nil {
+	shards, err := e.attach(&config, found)
+	if err != nil {
+		return nil, err
+	}
+	for side := range bpf.NumSides {
+		if err := e.ports[side].open(e.classifier, side, shards, config.ZeroCopy); err != nil {
 			return nil, err
+		}
+		for _, warning := range e.ports[side].warnings {
+			log.Warn(warning.Error(), "port", e.ports[side].Name)
 		}
 	}
 
+	lan, wan := &e.ports[bpf.LAN], &e.ports[bpf.WAN]
 	end := config.Config
 	end.MAC, end.MTU, end.Origin, end.Rules = wan.MAC, wan.MTU, e.origin, rule.Set{}
 	pairs := make([]dataplane.Ports, shards)
 	for shard := range pairs {
-		pairs[shard] = dataplane.Ports{LAN: e.devices[bpf.LAN].Port(shard), WAN: e.devices[bpf.WAN].Port(shard)}
+		pairs[shard] = dataplane.Ports{LAN: lan.forShard(shard), WAN: wan.forShard(shard)}
 	}
 	if e.end, err = dataplane.NewEnd(end, pairs, e.now()); err != nil {
 		return nil, err
@@ -85,6 +75,38 @@ func newEngine(config Config, ports [bpf.NumSides]*netport.Port, log *slog.Logge
 	return e, e.start(config.BusyPoll, napFor(&config), log)
 }
 
+// attach puts classifiers on both ports, and returns the number of shards that they steer to.
+func (e *engine) attach(config *Config, found [bpf.NumSides]*netport.Port) (shards int, err error) {
+	if err := errors.Join(checkPort(found[bpf.LAN]), checkPort(found[bpf.WAN])); err != nil {
+		return 0, err
+	}
+	for side, p := range found {
+		e.ports[side].prepare(p, config.GenericXDP)
+	}
+	// virtio_net adds queues when it is first given XDP, and the classifiers must then be loaded again for those.
+	for range 3 {
+		shards = config.Workers
+		if shards == 0 {
+			shards = max(1, min(e.ports[bpf.LAN].RxQueues, runtime.NumCPU()-1, link.MaxLanes))
+		}
+		if err := e.load(config.EtherType, shards); err != nil {
+			return 0, err
+		}
+		settled := true
+		for side := range bpf.NumSides {
+			unchanged, err := e.ports[side].attach(e.classifier, side, config.GenericXDP)
+			if err != nil {
+				return 0, err
+			}
+			settled = settled && unchanged
+		}
+		if settled {
+			return shards, nil
+		}
+	}
+	return 0, errors.New("the ports keep changing their queues: stop whatever else is setting them up")
+}
+
 func checkPort(p *netport.Port) error {
 	if p.MTU < link.MinMTU || p.MTU > link.MaxMTU {
 		return fmt.Errorf("%s has an MTU of %d: set one from %d to %d", p.Name, p.MTU, link.MinMTU, link.MaxMTU)
@@ -92,32 +114,46 @@ func checkPort(p *netport.Port) error {
 	return p.Free()
 }
 
-func (e *engine) attach(side bpf.Side, p *netport.Port, shards int, generic bool) error {
-	// RSS would put a flow's bundles and its plain frames in different queues, and time stamps can restore
-	// only the order in which the queues were served.
-	native, err := p.Attach(netport.Programs{
-		XDP: e.classifier.XDP(side).FD(), Ingress: e.classifier.Cross().FD(), Generic: generic, OneQueue: side == bpf.WAN,
-	})
-	if err != nil {
-		return netport.Explain(err)
+func (e *engine) load(etherType uint16, shards int) error {
+	config := bpf.Config{EtherType: etherType, Shards: shards, WANMTU: e.ports[bpf.WAN].MTU}
+	for side := range e.ports {
+		p := &e.ports[side]
+		config.Ifindex[side] = p.Index
+		config.MAC[side] = p.MAC
+		config.Queues[side] = p.queuesRead()
+		config.Feed[side] = p.Relay.Feed
+		config.Tap[side] = p.Relay.Tap
 	}
-	device, err := xsk.Open(xsk.Options{
-		Ifindex: p.Index, RxQueues: p.RxQueues, TxQueues: p.TxQueues, Shards: shards,
-		FrameLen: p.MTU + header.EthernetLen + 2*header.VLANLen, CopyOnly: !native, Stamped: true,
-	})
-	if err != nil {
-		return fmt.Errorf("%s: %w", p.Name, netport.Explain(err))
+	classifier, err := bpf.Load(config)
+	if err != nil && !netport.HasPerfmon() {
+		return fmt.Errorf("%w: grant CAP_PERFMON, as the systemd unit does", err)
 	}
-	e.devices, e.shapes[side] = append(e.devices, device), p.Shape
-	e.ports[side] = PortStatus{p.Name, p.MTU, p.RxQueues, p.Carrier, native, device.ZeroCopy()}
-	for queue := range p.RxQueues {
-		for shard := range shards {
-			if err := e.classifier.SetSocket(side, queue, shard, device.FD(queue, shard)); err != nil {
-				return fmt.Errorf("steering %s to its sockets: %w", p.Name, err)
-			}
+	if err != nil {
+		return fmt.Errorf("%w (the appliance needs Linux 5.18 or later)", netport.Explain(err))
+	}
+	if e.classifier != nil {
+		e.classifier.Close()
+	}
+	e.classifier = classifier
+	return e.followAddresses()
+}
+
+// followAddresses lets the box's own traffic through on whichever ports have an address now.
+func (e *engine) followAddresses() error {
+	var addressed [bpf.NumSides]bool
+	for side := range e.ports {
+		address, err := e.ports[side].Address()
+		if err != nil {
+			return err
 		}
+		addressed[side] = address.IsValid()
 	}
-	return nil
+	return e.classifier.SetAddressed(addressed)
+}
+
+// fits reports whether the ports are still as the engine was built for.
+func (e *engine) fits(found [bpf.NumSides]*netport.Port) bool {
+	return e.ports[bpf.LAN].Shape == found[bpf.LAN].Shape && e.ports[bpf.WAN].Shape == found[bpf.WAN].Shape
 }
 
 // setRules gives the bypass rules to the classifier, so the shards need not look at them.
@@ -136,30 +172,35 @@ func (e *engine) start(busyPoll bool, nap time.Duration, log *slog.Logger) (err 
 	}
 	// Shard 0 invites the peer's bundles, so it starts last.
 	for number, shard := range slices.Backward(e.end.Shards()) {
+		lan, wan := e.ports[bpf.LAN].device.Port(number), e.ports[bpf.WAN].device.Port(number)
 		w := &worker{
-			engine: e, number: number, shard: shard, busyPoll: busyPoll, nap: nap, log: log.With("shard", number),
-			waiter: xsk.NewWaiter(e.devices[bpf.LAN].Port(number), e.devices[bpf.WAN].Port(number)),
+			number: number, shard: shard, ports: [...]sendingPort{lan, wan}, waiter: xsk.NewWaiter(lan, wan),
+			steering: e.classifier, peerLanes: e.peerLanes, now: e.now, stopping: &e.stopping,
+			busyPoll: busyPoll, nap: nap, log: log.With("shard", number),
 		}
 		e.workers = append(e.workers, w)
+		started := make(chan error, 1)
 		e.running.Add(1)
-		if err := e.pool.Submit(w.run); err != nil {
+		if err := e.pool.Submit(func() { defer e.running.Done(); w.run(started) }); err != nil {
 			e.running.Done()
 			return err
 		}
-		for w.leased.Load() == 0 {
-			time.Sleep(100 * time.Microsecond)
+		if err := <-started; err != nil {
+			return fmt.Errorf("starting shard %d: %w", number, err)
 		}
 	}
 	return nil
 }
 
+func (e *engine) peerLanes() int { return e.end.Peer().Status().Lanes }
+
 func (e *engine) healthy() bool {
-	for _, w := range e.workers {
-		if e.now() > time.Duration(w.leased.Load()) {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(e.workers, func(w *worker) bool { return !w.holdsLease() })
+}
+
+// failed reports whether a shard needs new sockets to go on.
+func (e *engine) failed() bool {
+	return slices.ContainsFunc(e.workers, func(w *worker) bool { return w.failed.Load() })
 }
 
 // leave tells the peer to send no more bundles, and waits for those under way.
@@ -184,22 +225,32 @@ func (e *engine) close() {
 	if e.pool != nil {
 		e.pool.Release()
 	}
-	for _, d := range e.devices {
-		d.Close()
+	var closing sync.WaitGroup
+	for side := range e.ports {
+		if d := e.ports[side].device; d != nil {
+			closing.Go(d.Close)
+		}
 	}
-	e.classifier.Close()
+	closing.Wait()
+	if e.classifier != nil {
+		e.classifier.Close()
+	}
 }
 
 func (e *engine) addCounts(s *Status) {
 	stats := e.end.Stats()
 	s.Link.Add(&stats)
 	s.Panics += e.end.Panics()
+	for _, w := range e.workers {
+		s.Panics += w.panics.Load()
+	}
 	if counts, err := e.classifier.Counts(); err == nil {
 		s.Classifier.Add(&counts)
 	}
-	for side, d := range e.devices {
-		sum := xsk.Stats(s.Kernel[side])
-		sum.Add(d.Stats())
-		s.Kernel[side] = KernelDrops(sum)
+	for side := range e.ports {
+		drops := e.ports[side].device.Stats()
+		s.Kernel[side].RingFull += drops.RingFull
+		s.Kernel[side].Receive += drops.Receive
+		s.Kernel[side].Send += drops.Send
 	}
 }

@@ -22,6 +22,7 @@ type site struct {
 	t      *testing.T
 	box    *testbed.Namespace
 	binary string
+	flags  []string
 	cmd    *exec.Cmd
 }
 
@@ -37,6 +38,7 @@ func buildCommand(t *testing.T) string {
 
 func (s *site) start() {
 	s.cmd = exec.Command(s.binary, "run", "--lan", testbed.LAN, "--wan", testbed.WAN, "--control-socket", filepath.Join(s.t.TempDir(), "s"))
+	s.cmd.Args = append(s.cmd.Args, s.flags...)
 	s.cmd.Stderr = s.t.Output()
 	must(s.t, s.box.Start(s.cmd))
 }
@@ -150,6 +152,26 @@ func TestTrafficSurvivesEveryFailure(t *testing.T) {
 	if verdict, err := recorder.Stop(); err != nil || verdict.Wrong != 0 {
 		t.Errorf("%+v: %v", verdict, err)
 	}
+}
+
+func TestLANComesBackHoweverTheProcessEnds(t *testing.T) {
+	bed := newBed(t, testbed.Options{})
+	s := &site{t: t, box: bed.Boxes[0], binary: buildCommand(t), flags: []string{"--pass-carrier"}}
+	hostHas := func(carrier bool) func() bool {
+		return func() bool { return settingsOf(t, bed.Host(0)).carrier == carrier }
+	}
+	s.start()
+	defer s.stop(syscall.SIGKILL)
+	for _, signal := range []syscall.Signal{syscall.SIGSTOP, syscall.SIGKILL} {
+		s.signal(syscall.SIGCONT)
+		must(t, bed.WAN(1).Link(netlink.LinkSetDown))
+		eventually(t, "the host loses carrier", hostHas(false))
+		s.signal(signal)
+		eventually(t, "the host has carrier after "+signal.String(), hostHas(true))
+	}
+	must(t, bed.WAN(1).Link(netlink.LinkSetUp))
+	start(t, bed, 1, defaults())
+	resolve(t, bed)
 }
 
 func TestOrderlyRestartLosesLittle(t *testing.T) {

@@ -67,7 +67,6 @@ func startBoth(t testing.TB, bed *testbed.Bed, configs ...live.Config) [2]*testb
 	for _, a := range ends {
 		must(t, a.AwaitPeer(within(t, 20*time.Second)))
 	}
-	time.Sleep(200 * time.Millisecond) // The classifiers learn the peer's lanes.
 	return ends
 }
 

@@ -17,6 +17,8 @@ const (
 	handshakeLooks = 12
 	// stuckTime is how long the watcher may be busy, as with a slow driver, before it counts as hung.
 	stuckTime = 10 * time.Second
+	// downTerm is how long the LAN port stays down for want of WAN carrier if the watcher hangs.
+	downTerm = 3 * time.Second
 )
 
 // watch is what Run saw last, so that only changes are acted on and logged.
@@ -25,7 +27,8 @@ type watch struct {
 	peer       link.Status
 	stateLooks int // how many have seen the peer in this state
 	trouble    string
-	lanDown    bool // whether we took the LAN port down
+	missed     [bpf.NumSides]uint64
+	lanDown    *netport.Hold // nil unless we took the LAN port down
 }
 
 func (a *Appliance) look(changed bool) {
@@ -43,11 +46,6 @@ func (a *Appliance) look(changed bool) {
 
 func (a *Appliance) lookAtPeer() {
 	was, is := a.watch.peer, a.engine.end.Peer().Status()
-	if is.Lanes != was.Lanes {
-		if err := a.engine.classifier.SetPeerLanes(is.Lanes); err != nil {
-			a.log.Error("cannot steer by the peer's lanes", "error", err)
-		}
-	}
 	if is.Restarts > was.Restarts {
 		a.log.Info("the peer restarted, so contexts start afresh")
 	}
@@ -79,15 +77,19 @@ func (a *Appliance) logState(s link.Status) {
 	}
 }
 
-// lookAtPorts builds a new engine if a port has changed or come back.
+// lookAtPorts builds a new engine if a port has changed or come back, or a shard has failed.
 func (a *Appliance) lookAtPorts() {
 	ports, err := a.inspect()
-	if err == nil && a.engine != nil && a.engine.shapes == [...]netport.Shape{ports[bpf.LAN].Shape, ports[bpf.WAN].Shape} {
-		a.noteCarrier(ports)
-		return
-	}
 	if a.engine != nil {
-		a.log.Warn("a port has changed or gone")
+		switch {
+		case err != nil || !a.engine.fits(ports):
+			a.log.Warn("a port has changed or gone")
+		case a.engine.failed():
+			a.log.Warn("a shard has failed, so the sockets are made anew")
+		default:
+			a.followPorts(ports)
+			return
+		}
 		a.engine.leave()
 		a.retire()
 		a.watch.peer = link.Status{}
@@ -107,32 +109,57 @@ func (a *Appliance) lookAtPorts() {
 	}
 }
 
-func (a *Appliance) noteCarrier(ports [bpf.NumSides]*netport.Port) {
+// followPorts acts on what can change without a new engine.
+func (a *Appliance) followPorts(ports [bpf.NumSides]*netport.Port) {
+	if err := a.engine.followAddresses(); err != nil {
+		a.log.Debug("cannot tell whether the ports have addresses", "error", err)
+	}
 	a.mutex.Lock()
 	for side, p := range ports {
+		a.engine.ports[side].device.SetCarrier(p.Carrier)
 		if status := &a.past.Ports[side]; status.Carrier != p.Carrier {
 			status.Carrier = p.Carrier
 			a.log.Info("carrier changed", "port", p.Name, "carrier", p.Carrier)
 		}
+		a.past.Kernel[side].NIC += rise(a.watch.missed[side], p.Missed)
+		a.watch.missed[side] = p.Missed
 	}
 	a.mutex.Unlock()
 	if a.config.PassCarrier {
-		a.passCarrier(ports[bpf.WAN].Carrier)
+		a.passCarrier(ports[bpf.LAN], ports[bpf.WAN].Carrier)
 	}
 }
 
-// passCarrier takes the LAN port down, or undoes that.
-func (a *Appliance) passCarrier(carrier bool) {
-	if a.watch.lanDown != carrier {
+// rise returns how much a counter has counted between two readings. One that has fallen was reset.
+func rise(before, after uint64) uint64 {
+	if after < before {
+		return after
+	}
+	return after - before
+}
+
+// passCarrier holds the LAN port down while the WAN has no carrier. It leaves alone a port that someone else took down.
+func (a *Appliance) passCarrier(lan *netport.Port, carrier bool) {
+	if a.watch.lanDown != nil && (carrier || !a.watch.lanDown.Renew()) {
+		a.releaseLAN()
+	}
+	if carrier || !lan.Up || a.watch.lanDown != nil {
 		return
 	}
-	lan, err := netport.Inspect(a.config.LAN)
-	if err == nil {
-		err = lan.SetUp(carrier)
-	}
+	hold, err := lan.HoldDown(downTerm)
 	if err != nil {
 		a.log.Error("cannot pass the WAN's carrier on to the LAN port", "error", err)
 		return
 	}
-	a.watch.lanDown = !carrier
+	a.watch.lanDown = hold
+}
+
+func (a *Appliance) releaseLAN() {
+	if a.watch.lanDown == nil {
+		return
+	}
+	if err := a.watch.lanDown.Release(); err != nil {
+		a.log.Error("cannot bring the LAN port up again", "error", err)
+	}
+	a.watch.lanDown = nil
 }

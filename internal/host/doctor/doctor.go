@@ -21,16 +21,22 @@ type Finding struct {
 	Level   Level  `json:"level"`
 	Subject string `json:"subject"`
 	Text    string `json:"text"`
-	// Cure is empty only if Level is OK.
+	// Cure is empty only if Level is OK. The commands in it are between backquotes, in the order in which to run them.
 	Cure string `json:"cure,omitempty"`
 }
 
+// Limits is what the appliance asks of a box and its ports.
+type Limits struct{ MinMTU, MaxMTU, MaxWorkers int }
+
 // box is what is known about the machine and this process.
 type box struct {
+	Limits
 	release string
 	cpus    int
 	// privileges, sockets and programs are nil if all is well. The last two are tried only with privileges.
 	privileges, sockets, programs error
+	// perfmon is whether the process has CAP_PERFMON, without which the verifier is stricter.
+	perfmon bool
 	// lockLimit is the bytes that the process may lock in memory, if lockLimited.
 	lockLimit   uint64
 	lockLimited bool
@@ -46,13 +52,19 @@ type port struct {
 	driver             string
 	// features is nil if the kernel does not tell them.
 	features *xdpFeatures
-	// offloads would hide or merge frames. The driver will not turn fixedOffloads off.
-	offloads, fixedOffloads []string
-	addresses               []netip.Addr
-	addressErr              error
-	master                  string
-	attached                bool
-	inUse                   error
+	// combined is whether `ethtool -L` can set the number of queues, and rss whether a table spreads frames over them.
+	combined, rss bool
+	// offloads would hide or merge frames, and will be turned off. The driver will not turn merging off.
+	offloads, merging []string
+	hidesTags, resets bool
+	flags             map[string]bool // the driver's private ones
+	// address is invalid if the port has none but, perhaps, linkLocal.
+	address, linkLocal netip.Addr
+	addressErr         error
+	master             string
+	attached           bool
+	// otherXDP is the word by which `ip link` names the mode of another owner's program, or "".
+	otherXDP string
 }
 
 type xdpFeatures struct{ native, zeroCopy, multiBuffer bool }

@@ -1,29 +1,29 @@
 package doctor
 
 import (
-	"cmp"
 	"encoding/binary"
 	"net/netip"
 	"runtime"
 
-	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"github.com/hcappliance/hcappliance/bpf"
-	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/host/netport"
 	"github.com/hcappliance/hcappliance/internal/host/xsk"
 )
 
 // Examine checks the box and the ports, in the network namespace of the calling thread. A name may be empty.
-func Examine(lan, wan string) []Finding {
-	return judge(examineBox(), examinePort(lan), examinePort(wan))
+func Examine(lan, wan string, limits Limits) []Finding {
+	return judge(examineBox(limits), examinePort(lan), examinePort(wan))
 }
 
-func examineBox() *box {
-	b := &box{release: "of an unknown release", cpus: runtime.NumCPU(), privileges: netport.Privileges()}
+func examineBox(limits Limits) *box {
+	b := &box{
+		Limits: limits, release: "of an unknown release", cpus: runtime.NumCPU(),
+		privileges: netport.Privileges(), perfmon: netport.HasPerfmon(),
+	}
 	var name unix.Utsname
 	if unix.Uname(&name) == nil {
 		b.release = unix.ByteSliceToString(name.Release[:])
@@ -34,7 +34,7 @@ func examineBox() *box {
 	b.sockets = xsk.Probe()
 	// Programs that are loaded and not attached see no frame.
 	var classifier *bpf.Classifier
-	if classifier, b.programs = bpf.Load(bpf.Config{EtherType: link.DefaultEtherType, Shards: 1, Queues: [...]int{1, 1}}); b.programs == nil {
+	if classifier, b.programs = bpf.Load(bpf.Config{Shards: 1, Queues: [...]int{1, 1}}); b.programs == nil {
 		classifier.Close()
 	}
 	var limit unix.Rlimit
@@ -52,30 +52,27 @@ func examinePort(name string) *port {
 	if err != nil {
 		return &port{name: name, err: err}
 	}
-	device, err := netlink.LinkByIndex(found.Index)
-	if err != nil {
-		return &port{name: name, err: err}
-	}
-	driver, _ := ethtool.DriverName(found.Name) // A virtual device may not say.
+	driver := found.Driver()
 	p := &port{
 		name: found.Name, index: found.Index, mtu: found.MTU, queues: found.RxQueues, up: found.Up, carrier: found.Carrier,
-		driver: cmp.Or(driver, device.Type()), features: readFeatures(found.Index), attached: found.Attached(), inUse: found.Free(),
+		driver: driver.Name, features: readFeatures(found.Index), combined: found.Combined, rss: found.HasRSS(),
+		offloads: driver.Offloads, merging: driver.Merging(), hidesTags: found.NeedsRelay(driver, false),
+		resets: driver.ResetsOnRestart(), flags: driver.Flags,
+		linkLocal: linkLocalOf(found.Index), master: found.Master(), attached: found.Attached(), otherXDP: found.OtherXDP(),
 	}
-	p.offloads, p.fixedOffloads = found.Offloads()
-	if index := device.Attrs().MasterIndex; index != 0 {
-		p.master = "another interface"
-		if master, err := netlink.LinkByIndex(index); err == nil {
-			p.master = master.Attrs().Name
-		}
-	}
-	var addresses []netlink.Addr
-	addresses, p.addressErr = netlink.AddrList(device, netlink.FAMILY_ALL)
-	for _, a := range addresses {
-		if addr, ok := netip.AddrFromSlice(a.IP); ok {
-			p.addresses = append(p.addresses, addr.Unmap())
-		}
-	}
+	p.address, p.addressErr = found.Address()
 	return p
+}
+
+// linkLocalOf returns an invalid address if the interface has none, or if its addresses cannot be listed.
+func linkLocalOf(index int) netip.Addr {
+	addresses, _ := netlink.AddrList(nil, netlink.FAMILY_V6)
+	for _, a := range addresses {
+		if address, _ := netip.AddrFromSlice(a.IP); a.LinkIndex == index && address.IsLinkLocalUnicast() {
+			return address
+		}
+	}
+	return netip.Addr{}
 }
 
 // From linux/netdev.h.

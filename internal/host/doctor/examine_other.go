@@ -5,6 +5,6 @@ package doctor
 import "runtime"
 
 // Examine finds that this system cannot run an appliance.
-func Examine(_, _ string) []Finding {
+func Examine(_, _ string, _ Limits) []Finding {
 	return []Finding{{Blocker, "kernel", "the live appliance needs Linux, and this is " + runtime.GOOS, "use a Linux box; estimate, compress and decompress work here"}}
 }

@@ -15,6 +15,9 @@ const (
 	filterHandle   = 0x6863
 )
 
+// A driver that refuses XDP gives its reason only to a socket that asks for reasons.
+func init() { nl.EnableErrorMessageReporting = true }
+
 // Programs is what Attach puts on a port.
 type Programs struct {
 	XDP, Ingress int // file descriptors
@@ -48,44 +51,121 @@ func (p *Port) xdpMode() uint32 {
 	return nl.XDP_ATTACHED_NONE
 }
 
+// OtherXDP returns the word by which `ip link` names the mode of an XDP program that is on the port and is not ours, or "".
+func (p *Port) OtherXDP() string {
+	switch mode := p.xdpMode(); {
+	case mode == nl.XDP_ATTACHED_NONE || p.Attached():
+		return ""
+	case mode == nl.XDP_ATTACHED_SKB:
+		return "xdpgeneric"
+	case mode == nl.XDP_ATTACHED_HW:
+		return "xdpoffload"
+	}
+	return "xdp"
+}
+
 // Free reports whether something else has an XDP program on the port.
 func (p *Port) Free() error {
-	if p.xdpMode() != nl.XDP_ATTACHED_NONE && !p.Attached() {
-		return fmt.Errorf("%s is in use by another XDP program: stop its owner, or run `ip link set dev %[1]s xdp off`", p.Name)
+	if mode := p.OtherXDP(); mode != "" {
+		return fmt.Errorf("%s is in use by another XDP program: stop its owner, or run `ip link set dev %[1]s %s off`", p.Name, mode)
 	}
 	return nil
 }
 
-// Attach puts the programs on the port, in place of an earlier appliance's if
-// they are there, and reports whether XDP runs in the driver. If it fails, Detach cleans up.
-func (p *Port) Attach(programs Programs) (native bool, err error) {
-	if err := p.Free(); err != nil {
-		return false, err
-	}
-	before, _ := p.record()
-	c := p.plan(before, programs.OneQueue)
-	if err := netlink.QdiscAdd(p.qdisc()); err != nil && !errors.Is(err, unix.EEXIST) {
-		return false, fmt.Errorf("adding the clsact qdisc to %s (the kernel needs CONFIG_NET_SCH_INGRESS): %w", p.Name, err)
-	}
-	// The filter holds the record of all else, so it comes first and goes last.
-	if err := netlink.FilterReplace(p.filter(programs.Ingress, c.String())); err != nil {
-		return false, fmt.Errorf("adding a tc filter to %s (the kernel needs CONFIG_NET_CLS_BPF, and priority 1 free): %w", p.Name, err)
-	}
-	if native, err = p.attachXDP(programs); err != nil {
-		return false, fmt.Errorf("attaching XDP to %s: %w", p.Name, err)
-	}
-	return native, p.apply(c, false)
+// Attachment is how the programs came to be on a port.
+type Attachment struct {
+	// Native is whether XDP runs in the port's driver.
+	Native bool
+	// Warnings tell of what the driver refused, where the appliance can do without it.
+	Warnings []error
 }
 
-// attachXDP keeps to the mode of a program that is there, so that the one replaces the other with no gap.
-func (p *Port) attachXDP(programs Programs) (native bool, err error) {
-	mode := p.xdpMode()
-	if mode == nl.XDP_ATTACHED_DRV || mode == nl.XDP_ATTACHED_NONE && !programs.Generic {
-		if err = netlink.LinkSetXdpFdWithFlags(p.link, programs.XDP, unix.XDP_FLAGS_DRV_MODE); err == nil || mode == nl.XDP_ATTACHED_DRV {
-			return true, err
+// Attach puts the programs on the port, in place of an earlier appliance's if they are there.
+// If the port has a relay, the XDP program goes on that. If Attach fails, Detach cleans up.
+func (p *Port) Attach(programs Programs) (Attachment, error) {
+	var a Attachment
+	if err := p.Free(); err != nil {
+		return a, err
+	}
+	relayed := p.Relay != Relay{}
+	if relayed {
+		if err := p.attachToRelay(programs); err != nil {
+			return a, fmt.Errorf("attaching to the relay of %s: %w", p.Name, err)
 		}
 	}
-	return false, netlink.LinkSetXdpFdWithFlags(p.link, programs.XDP, unix.XDP_FLAGS_SKB_MODE)
+	c, _ := p.record()
+	c = p.plan(c)
+	if programs.OneQueue {
+		a.warn(c.planRSS(p.rss()))
+	}
+	// The filter holds the record of all else, so it comes first and goes last.
+	if err := p.setFilter(programs.Ingress, c.String()); err != nil {
+		return a, err
+	}
+	// Several drivers refuse XDP while they merge frames, so the offloads go before it.
+	if err := p.apply(c, false); err != nil {
+		return a, err
+	}
+	a.warn(p.stillMerging())
+	var err error
+	if relayed {
+		err = p.detachXDP()
+	} else {
+		err = p.attachXDP(programs, &a)
+	}
+	if c.rss {
+		a.warn(narrow(p.rss()))
+	}
+	return a, err
+}
+
+func (a *Attachment) warn(err error) {
+	if err != nil {
+		a.Warnings = append(a.Warnings, err)
+	}
+}
+
+func (p *Port) setFilter(fd int, name string) error {
+	if err := netlink.QdiscAdd(p.qdisc()); err != nil && !errors.Is(err, unix.EEXIST) {
+		return fmt.Errorf("adding the clsact qdisc to %s (the kernel needs CONFIG_NET_SCH_INGRESS): %w", p.Name, err)
+	}
+	if err := netlink.FilterReplace(p.filter(fd, name)); err != nil {
+		return fmt.Errorf("adding a tc filter to %s (the kernel needs CONFIG_NET_CLS_BPF, and priority 1 free): %w", p.Name, err)
+	}
+	return nil
+}
+
+// attachXDP keeps to the mode of a program that is there, so that the one replaces the other.
+func (p *Port) attachXDP(programs Programs, a *Attachment) error {
+	mode := p.xdpMode()
+	if mode == nl.XDP_ATTACHED_DRV || mode == nl.XDP_ATTACHED_NONE && !programs.Generic {
+		err := netlink.LinkSetXdpFdWithFlags(p.link, programs.XDP, unix.XDP_FLAGS_DRV_MODE)
+		switch {
+		case err == nil:
+			a.Native = true
+			return nil
+		case mode == nl.XDP_ATTACHED_DRV:
+			return fmt.Errorf("attaching XDP to %s: %w", p.Name, err)
+		}
+		a.warn(fmt.Errorf("the slower generic XDP is used, because the driver refused its own: %w", err))
+	}
+	if err := netlink.LinkSetXdpFdWithFlags(p.link, programs.XDP, unix.XDP_FLAGS_SKB_MODE); err != nil {
+		return fmt.Errorf("attaching XDP to %s: %w", p.Name, err)
+	}
+	return nil
+}
+
+func (p *Port) detachXDP() (err error) {
+	switch p.xdpMode() {
+	case nl.XDP_ATTACHED_DRV:
+		err = netlink.LinkSetXdpFdWithFlags(p.link, -1, unix.XDP_FLAGS_DRV_MODE)
+	case nl.XDP_ATTACHED_SKB:
+		err = netlink.LinkSetXdpFdWithFlags(p.link, -1, unix.XDP_FLAGS_SKB_MODE)
+	}
+	if err != nil {
+		return fmt.Errorf("detaching XDP from %s: %w", p.Name, err)
+	}
+	return nil
 }
 
 func (p *Port) qdisc() netlink.Qdisc {
@@ -108,18 +188,16 @@ func Detach(name string) (bool, error) {
 	}
 	c, attached := p.record()
 	if !attached {
-		return false, nil
+		return false, RemoveUnusedRelays(p)
 	}
-	switch p.xdpMode() {
-	case nl.XDP_ATTACHED_DRV:
-		err = netlink.LinkSetXdpFdWithFlags(p.link, -1, unix.XDP_FLAGS_DRV_MODE)
-	case nl.XDP_ATTACHED_SKB:
-		err = netlink.LinkSetXdpFdWithFlags(p.link, -1, unix.XDP_FLAGS_SKB_MODE)
+	if err := p.detachXDP(); err != nil {
+		return true, err
 	}
-	if err != nil {
-		return true, fmt.Errorf("detaching XDP from %s: %w", name, err)
+	err = p.apply(c, true)
+	if c.rss {
+		err = errors.Join(err, restore(p.rss(), c.table))
 	}
-	err = errors.Join(p.apply(c, true), netlink.FilterDel(p.filter(-1, "")))
+	err = errors.Join(err, netlink.FilterDel(p.filter(-1, "")), RemoveUnusedRelays(p))
 	ingress, errIngress := netlink.FilterList(p.link, netlink.HANDLE_MIN_INGRESS)
 	egress, errEgress := netlink.FilterList(p.link, netlink.HANDLE_MIN_EGRESS)
 	if errIngress == nil && errEgress == nil && len(ingress)+len(egress) == 0 {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
@@ -22,65 +23,48 @@ type changes struct {
 	offloads    uint32 // a bit for each that was on
 	promiscuous bool   // whether it had to be turned on
 	rss         bool   // whether RSS was spreading frames
+	table       string // the RSS table that it did so by, packed; the first release did not record it
 }
 
-const recordFormat = "hcappliance offloads=%x promiscuous=%t rss=%t"
+const (
+	recordFormat = "hcappliance offloads=%x promiscuous=%t rss=%t"
+	tablePrefix  = " table="
+)
 
-func (c changes) String() string { return fmt.Sprintf(recordFormat, c.offloads, c.promiscuous, c.rss) }
+func (c changes) String() string {
+	record := fmt.Sprintf(recordFormat, c.offloads, c.promiscuous, c.rss)
+	if c.table != "" {
+		record += tablePrefix + c.table
+	}
+	return record
+}
 
 func parseChanges(name string) (c changes, ok bool) {
+	name, c.table, _ = strings.Cut(name, tablePrefix)
 	_, err := fmt.Sscanf(name, recordFormat, &c.offloads, &c.promiscuous, &c.rss)
 	return c, err == nil
 }
 
-// Offloads returns the harmful offloads that are on: those that Attach will turn off, and those that the driver will not let it.
-func (p *Port) Offloads() (changeable, fixed []string) {
-	// A driver without ethtool has no offloads.
-	features, _ := withEthtool(func(e *ethtool.Ethtool) (map[string]ethtool.FeatureState, error) { return e.FeaturesWithState(p.Name) })
-	for _, name := range offloads {
-		if f := features[name]; f.Active && f.Available {
-			changeable = append(changeable, name)
-		} else if f.Active {
-			fixed = append(fixed, name)
-		}
-	}
-	return changeable, fixed
-}
-
-// plan adds to a record whatever is not yet as the appliance needs it.
-func (p *Port) plan(c changes, oneQueue bool) changes {
-	on, _ := p.Offloads()
-	for _, name := range on {
+// plan adds to a record the offloads and the promiscuous mode that are not yet as the appliance needs them.
+func (p *Port) plan(c changes) changes {
+	for _, name := range p.Driver().Offloads {
 		c.offloads |= 1 << slices.Index(offloads, name)
 	}
 	c.promiscuous = c.promiscuous || p.link.Attrs().RawFlags&unix.IFF_PROMISC == 0
-	if oneQueue {
-		table, err := withEthtool(func(e *ethtool.Ethtool) (ethtool.Indir, error) { return e.GetIndir(p.Name) })
-		c.rss = c.rss || err == nil && slices.Max(table.RingIndex[:]) > 0
-	}
 	return c
 }
 
-// apply makes the changes, or undoes them.
-func (p *Port) apply(c changes, undo bool) error {
+// apply changes the offloads and the promiscuous mode, or puts them back.
+func (p *Port) apply(c changes, undo bool) (err error) {
 	features := map[string]bool{}
 	for i, name := range offloads {
 		if c.offloads>>i&1 != 0 {
 			features[name] = undo
 		}
 	}
-	_, err := withEthtool(func(e *ethtool.Ethtool) (_ ethtool.Indir, err error) {
-		if len(features) > 0 {
-			err = e.Change(p.Name, features)
-		}
-		if err != nil || !c.rss {
-			return ethtool.Indir{}, err
-		}
-		if undo {
-			return e.SetIndir(p.Name, ethtool.SetIndir{Equal: uint8(min(p.RxQueues, 255))})
-		}
-		return e.SetIndir(p.Name, ethtool.SetIndir{Equal: 1})
-	})
+	if len(features) > 0 {
+		err = changeFeatures(p.Name, features)
+	}
 	if c.promiscuous && undo {
 		err = errors.Join(err, netlink.SetPromiscOff(p.link))
 	} else if c.promiscuous {
@@ -88,6 +72,20 @@ func (p *Port) apply(c changes, undo bool) error {
 	}
 	if err != nil {
 		return fmt.Errorf("changing the settings of %s: %w", p.Name, err)
+	}
+	return nil
+}
+
+func changeFeatures(name string, features map[string]bool) error {
+	_, err := withEthtool(func(e *ethtool.Ethtool) (none struct{}, err error) { return none, e.Change(name, features) })
+	return err
+}
+
+// stillMerging tells of a driver that goes on merging frames. The kernel reports no error when a driver ignores a request.
+func (p *Port) stillMerging() error {
+	d := p.Driver()
+	if on := merging(append(d.Offloads, d.Fixed...)); len(on) > 0 {
+		return fmt.Errorf("the driver will not turn off %s, so TCP segments that it merges may be lost", strings.Join(on, ", "))
 	}
 	return nil
 }

@@ -1,134 +1,124 @@
 package xsk
 
 import (
-	"time"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
 
-// SpinTime is how long to go on polling after a frame before calling Wait, since a sleep costs about as much.
-const SpinTime = 20 * time.Microsecond
-
-const (
-	// readyChunks is enough for a batch of jumbo frames.
-	readyChunks = 512
-	// retryTime is the wait before trying again with a driver that had no room.
-	retryTime = 100 * time.Microsecond
-)
+// readyChunks is the room that a ready port has in its ring. Most batches need no more.
+const readyChunks = txChunks / 4
 
 // Port is one shard's sockets on a device. Only that shard may call it.
 type Port struct {
-	rx      []*socket // one on each queue
+	rx      []*receiver // one on each queue
 	turn    int
 	stamped bool
-	waiting []*socket // those of rx that have frames
-	joined  []byte    // frames that came in several chunks
-	tx      *socket
-	down    bool
+	waiting []*receiver // those of rx that have frames
+	joined  []byte      // frames that came in several chunks
+
+	tx       *sender
+	overflow overflow
+	// fault is ENETDOWN while the interface is down, and ENXIO once it has gone.
+	fault     unix.Errno
+	noCarrier atomic.Bool
+	// progress is where the driver had got to when Stuck last looked.
+	progress uint32
 }
 
-// Send sends copies of the frames in order, and returns how many it took. It takes none while the link is down.
+// Send sends copies of the frames in order, and returns how many it took. It
+// takes none while the link is down. They may leave after it has returned.
 func (p *Port) Send(frames [][]byte) (sent int) {
-	if p.down {
+	if p.down() || p.overflow.frames > 0 {
 		p.push()
 	}
-	for sent < len(frames) && !p.down {
+	for sent < len(frames) && !p.down() && p.overflow.frames == 0 {
 		n := p.tx.enqueue(frames[sent:])
-		if p.push(); n == 0 && p.tx.room() < maxFrame/chunkSize {
+		sent += n
+		p.push()
+		if n == 0 && p.tx.room() < maxFrameChunks {
 			break
 		}
-		sent += n
+	}
+	for sent < len(frames) && !p.down() && p.overflow.push(frames[sent]) {
+		sent++
 	}
 	return sent
 }
 
-func (s *socket) room() uint32 { return s.freed.Load() - s.tx.producer.Load() }
-
-// enqueue copies frames into the transmit ring while there are chunks for them.
-func (s *socket) enqueue(frames [][]byte) (n int) {
-	index, end := s.tx.producer.Load(), s.freed.Load()
-	for ; n < len(frames) && end-index >= maxFrame/chunkSize; n++ {
-		if len(frames[n]) > s.longest {
-			s.refused.Add(1)
-			continue
-		}
-		for rest := frames[n]; len(rest) > 0; index++ {
-			desc := unix.XDPDesc{Addr: s.free[index%txChunks]}
-			desc.Len = uint32(copy(s.umem[desc.Addr:][:chunkSize], rest))
-			if rest = rest[desc.Len:]; len(rest) > 0 {
-				desc.Options = unix.XDP_PKT_CONTD
-			}
-			*s.tx.at(index) = desc
-		}
-	}
-	s.taken.Store(index)
-	s.tx.producer.Store(index)
-	return n
+// down reports whether the port refuses frames. The news that carrier is back comes late,
+// so in copy mode the port goes on trying for as long as the kernel takes frames and drops them.
+func (p *Port) down() bool {
+	return p.fault != 0 || p.noCarrier.Load() && (p.tx.zeroCopy() || p.tx.ring.length() > 0 || p.tx.room() < readyChunks)
 }
 
-// push has the kernel send what is in the transmit ring, and takes back the chunks that it is done with.
+// push moves frames on from the overflow to the ring and from the ring to the driver, for as long as the driver takes them.
 func (p *Port) push() {
-	s := p.tx
-	for waiting := s.tx.length(); (waiting > 0 || p.down) && s.tx.needsWakeup(); {
-		errno := wake(unix.SYS_SENDTO, s.fd)
-		p.down = errno == unix.ENETDOWN || errno == unix.ENXIO
-		if errno == unix.EBUSY { // The driver dropped one frame, and the rest are still in the ring.
-			s.refused.Add(1)
+	for {
+		if p.tx.ring.length() > 0 || p.fault != 0 {
+			p.transmit()
 		}
-		before := waiting
-		if waiting = s.tx.length(); waiting == before || s.zeroCopy {
-			break
+		p.tx.complete()
+		if p.down() {
+			p.DropWaiting()
+		}
+		if !p.refillRing() {
+			return
 		}
 	}
-	s.complete()
 }
 
-// Ready reports whether Send has room for a batch. A port that is down is ready to drop one.
+func (p *Port) transmit() {
+	switch errno, tried := p.tx.transmit(); {
+	case errno == unix.ENETDOWN || errno == unix.ENXIO:
+		p.fault = errno
+	case tried:
+		p.fault = 0
+	}
+}
+
+// refillRing moves what it can from the overflow to the ring, and reports whether it moved any.
+func (p *Port) refillRing() (moved bool) {
+	for p.overflow.frames > 0 && p.tx.enqueue([][]byte{p.overflow.first()}) == 1 {
+		p.overflow.pop()
+		moved = true
+	}
+	return moved
+}
+
+// DropWaiting drops, and counts as refused, the frames that Send took and that are not yet in the kernel's hands.
+func (p *Port) DropWaiting() {
+	p.tx.refused.Add(uint64(p.overflow.frames))
+	p.overflow.clear()
+}
+
+// Ready reports whether the driver is keeping up. If so, Send takes all that a
+// batch can turn into. A port that is down is ready to drop a batch.
 func (p *Port) Ready() bool {
-	if !p.down && (p.tx.tx.length() > 0 || p.tx.room() < readyChunks) {
+	if p.tx.ring.length() > 0 || p.overflow.frames > 0 || p.tx.room() < readyChunks {
 		p.push()
 	}
-	return p.down || p.tx.room() >= readyChunks
+	return p.down() || p.overflow.frames == 0 && p.tx.room() >= readyChunks
 }
 
-// Waiter lets a shard sleep until one of its two ports has a frame.
-type Waiter struct {
-	lan, wan *Port
-	fds      []unix.PollFd // the WAN's, and then the LAN's
+// Sending reports whether frames wait for the driver to take them. Ready and Send move them on.
+func (p *Port) Sending() bool {
+	return !p.down() && (p.tx.ring.length() > 0 || p.overflow.frames > 0)
 }
 
-// NewWaiter returns a waiter for a shard's ports.
-func NewWaiter(lan, wan *Port) *Waiter {
-	w := &Waiter{lan: lan, wan: wan}
-	for _, p := range []*Port{wan, lan} {
-		for _, s := range p.rx {
-			w.fds = append(w.fds, unix.PollFd{Fd: int32(s.fd), Events: unix.POLLIN})
-		}
+// Stuck reports whether the port cannot send although its link is up, and the driver has done nothing since the last call.
+func (p *Port) Stuck() bool {
+	p.push()
+	last := p.progress
+	p.progress = p.tx.ring.consumer.Load() + p.tx.freed.Load()
+	if p.down() {
+		return p.fault == unix.ENXIO
 	}
-	return w
+	return p.progress == last && (p.Sending() || p.tx.room() < readyChunks)
 }
 
-// Wait sleeps for the timeout at most. It does not wake for LAN frames that the WAN has no room for.
-func (w *Waiter) Wait(timeout time.Duration) {
-	fds := w.fds
-	if !w.wan.Ready() {
-		fds, timeout = fds[:len(w.wan.rx)], min(timeout, retryTime)
-	}
-	if !w.lan.Ready() || w.lan.backlog() || w.wan.backlog() {
-		timeout = min(timeout, retryTime)
-	}
-	if timeout > 0 {
-		limit := unix.NsecToTimespec(int64(timeout))
-		_, _ = unix.Ppoll(fds, &limit, nil) // A signal is one more reason to wake.
-	}
+// Flushed moves frames on, and reports whether all that Send took has left, or cannot.
+func (p *Port) Flushed() bool {
+	p.push()
+	return p.down() || p.overflow.frames == 0 && p.tx.room() == txChunks
 }
-
-// Nap sleeps without watching the ports, so that frames gather and no core has to wake this one.
-func (w *Waiter) Nap(d time.Duration) {
-	if d > 0 {
-		limit := unix.NsecToTimespec(int64(d))
-		_ = unix.Nanosleep(&limit, nil) // A signal only cuts it short.
-	}
-}
-
-func (p *Port) backlog() bool { return !p.down && p.tx.tx.length() > 0 }

@@ -2,187 +2,148 @@ package xsk
 
 import (
 	"fmt"
-	"math/bits"
+	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
 
+// closers is the number of one queue's sockets that are closed at once. Each takes a thread.
+const closers = 4
+
 // queue is the UMEM of one of a device's queues, and the sockets that share it.
-// The UMEM starts with txChunks for each socket that sends; the rest is for receiving.
 type queue struct {
-	umem     []byte
-	zeroCopy bool
-	longest  int       // frame that can be sent
-	sockets  []*socket // by shard
-	senders  []*socket // by their place in the UMEM
+	layout
+	umem      []byte
+	receivers []*receiver // by shard
+	senders   []*sender   // by their place in the UMEM
+	fds       []int
 
-	fill, completion    ring[uint64]
-	filling, completing atomic.Bool // taken by the shard that is using that ring
+	fill, completion ring[uint64]
+	// A shard sets one of these while it uses the fill ring, uses the completion ring, or has the kernel send.
+	filling, completing, sending atomic.Bool
+	// sendInTurn is set if two sockets must not send at once. From Linux 6.6 to 6.16, a socket in copy mode writes
+	// a chunk's address to the completion ring before it sends. If the driver is then busy it takes back the
+	// last entry, which may be another socket's, so one chunk is lost and another comes back twice.
+	sendInTurn bool
 }
 
-type socket struct {
-	*queue
-	fd        int
-	rx, tx    ring[unix.XDPDesc]
-	next, end uint32   // the part of rx that Receive has still to take
-	held      []uint64 // received chunks that are not yet back in the fill ring
-
-	// free is a ring of the chunks that this socket may send. The producer index
-	// of tx is its consumer index, and the shard that holds completing writes freed.
-	free    []uint64
-	freed   atomic.Uint32
-	freeing uint32 // what freed will be
-	// taken repeats that producer index. A place in free is read before its chunk is sent and written after the chunk
-	// comes back, but that order runs through the kernel, where neither Go's memory model nor its race detector follows.
-	taken   atomic.Uint32
-	refused atomic.Uint64
-}
-
-func openQueue(o Options, id int, mode uint16) (_ *queue, err error) {
-	q := &queue{zeroCopy: mode == unix.XDP_ZEROCOPY, longest: chunkSize}
-	defer func() {
-		if err != nil {
-			q.close()
-		}
-	}()
-	for shard := range o.Shards {
-		s := &socket{queue: q, fd: -1, held: make([]uint64, 0, o.rxRingSize())}
-		if q.sockets = append(q.sockets, s); o.txQueue(shard) == id {
-			for chunk := range txChunks {
-				s.free = append(s.free, uint64(len(q.senders)*txChunks+chunk)*chunkSize)
-			}
-			s.freeing, q.senders = txChunks, append(q.senders, s)
-			s.freed.Store(txChunks)
-		}
+func newQueue(l layout) *queue {
+	q := &queue{layout: l}
+	for place := range l.senders {
+		q.senders = append(q.senders, newSender(q, place))
 	}
-	rxChunks, firstRx := o.rxChunks(), len(q.senders)*txChunks
-	q.umem, err = unix.Mmap(-1, 0, (firstRx+rxChunks)*chunkSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	for range l.receivers {
+		q.receivers = append(q.receivers, &receiver{queue: q, held: make([]uint64, 0, l.maxHeld()+maxFrameChunks)})
+	}
+	return q
+}
+
+func (q *queue) zeroCopy() bool { return q.flags&unix.XDP_ZEROCOPY != 0 }
+
+func (q *queue) open() (err error) {
+	q.umem, err = unix.Mmap(-1, 0, q.chunks()*q.chunkSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
 	if err != nil {
-		return nil, fmt.Errorf("allocating the UMEM: %w", err)
+		return fmt.Errorf("allocating the UMEM: %w", err)
 	}
-	_ = unix.Madvise(q.umem, unix.MADV_HUGEPAGE) // Huge pages only spare the TLB.
+	// Huge pages only spare the TLB, so the advice may fail.
+	_ = unix.Madvise(q.umem, unix.MADV_HUGEPAGE)
 
-	address := unix.SockaddrXDP{Flags: mode | unix.XDP_USE_NEED_WAKEUP, Ifindex: uint32(o.Ifindex), QueueID: uint32(id)}
-	if o.FrameLen > chunkRoom {
-		address.Flags, q.longest = address.Flags|unix.XDP_USE_SG, maxFrame
-	}
-	for shard, s := range q.sockets {
-		if s.fd, err = newSocketFD(); err != nil {
-			return nil, err
-		}
-		if shard == 0 {
-			err = q.register(s.fd, firstRx, rxChunks)
-		} else {
-			address.Flags, address.SharedUmemFD = unix.XDP_SHARED_UMEM, uint32(q.sockets[0].fd)
-		}
+	// The sockets that send do not receive, because polling a socket also makes it send, out of turn.
+	for _, s := range q.senders {
+		s.fd, s.ring, err = q.openSocket(unix.XDP_TX_RING, txChunks)
 		if err != nil {
-			return nil, fmt.Errorf("registering the UMEM: %w", err)
+			return err
 		}
-		if err = s.bind(&address, o.rxRingSize()); err != nil {
-			return nil, fmt.Errorf("binding an AF_XDP socket: %w", err)
+		s.kick = func() unix.Errno { return sendNow(s.fd) }
+		// This option came with Linux 6.17, which also mended the completion ring. Without it a call sends 32 frames.
+		older := unix.SetsockoptInt(s.fd, unix.SOL_XDP, optionTxBudget, txChunks) != nil
+		q.sendInTurn = older && len(q.senders) > 1 && !q.zeroCopy()
+		if err := q.bind(s.fd); err != nil {
+			return err
 		}
 	}
-	return q, nil
+	for _, r := range q.receivers {
+		r.fd, r.ring, err = q.openSocket(unix.XDP_RX_RING, q.rxRing)
+		if err != nil {
+			return err
+		}
+		if err := q.bind(r.fd); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// openSocket makes a socket with one ring. The queue's first socket also registers the UMEM.
+func (q *queue) openSocket(option, size int) (fd int, r ring[unix.XDPDesc], err error) {
+	fd, err = newSocketFD()
+	if err != nil {
+		return fd, r, err
+	}
+	q.fds = append(q.fds, fd)
+	if len(q.fds) == 1 {
+		if err := q.register(fd); err != nil {
+			return fd, r, fmt.Errorf("registering the UMEM: %w", err)
+		}
+	}
+	r, err = newRing[unix.XDPDesc](fd, option, size)
+	return fd, r, err
 }
 
 // register gives the UMEM its two rings. Each has room for every chunk that can be in it, so neither ever fills.
-func (q *queue) register(fd, firstRx, rxChunks int) (err error) {
-	if err = registerUMEM(fd, q.umem); err != nil {
+func (q *queue) register(fd int) (err error) {
+	if err := registerUMEM(fd, q.umem, q.chunkSize); err != nil {
 		return err
 	}
-	if q.fill, err = newRing[uint64](fd, unix.XDP_UMEM_FILL_RING, rxChunks); err != nil {
+	q.fill, err = newRing[uint64](fd, unix.XDP_UMEM_FILL_RING, q.rxChunks)
+	if err != nil {
 		return err
 	}
-	for chunk := range rxChunks {
-		*q.fill.at(uint32(chunk)) = uint64(firstRx+chunk) * chunkSize
-	}
-	q.fill.producer.Store(uint32(rxChunks))
-	q.completion, err = newRing[uint64](fd, unix.XDP_UMEM_COMPLETION_RING, max(firstRx, 1))
+	q.fillAll()
+	q.completion, err = newRing[uint64](fd, unix.XDP_UMEM_COMPLETION_RING, q.firstRxChunk())
 	return err
 }
 
-func (s *socket) bind(address *unix.SockaddrXDP, rxSize int) (err error) {
-	if s.rx, err = newRing[unix.XDPDesc](s.fd, unix.XDP_RX_RING, rxSize); err != nil {
-		return err
+func (q *queue) fillAll() {
+	for chunk := range q.rxChunks {
+		*q.fill.at(uint32(chunk)) = uint64((q.firstRxChunk() + chunk) * q.chunkSize)
 	}
-	if s.tx, err = newRing[unix.XDPDesc](s.fd, unix.XDP_TX_RING, max(len(s.free), 1)); err != nil {
-		return err
-	}
-	// An older kernel refuses this, and sends 32 frames for each system call.
-	_ = unix.SetsockoptInt(s.fd, unix.SOL_XDP, optionTxBudget, len(s.free))
-	return unix.Bind(s.fd, address)
+	q.fill.producer.Store(uint32(q.rxChunks))
 }
 
-// newRing makes and maps the ring that a socket option names, with room for at least n entries.
-func newRing[T uint64 | unix.XDPDesc](fd, option, n int) (ring[T], error) {
-	size := 1 << bits.Len(uint(n-1))
-	if err := unix.SetsockoptInt(fd, unix.SOL_XDP, option, size); err != nil {
-		return ring[T]{}, err
+func (q *queue) bind(fd int) error {
+	address := unix.SockaddrXDP{Flags: q.flags, Ifindex: uint32(q.ifindex), QueueID: uint32(q.id)}
+	if fd != q.fds[0] {
+		address.Flags = unix.XDP_SHARED_UMEM
+		address.SharedUmemFD = uint32(q.fds[0])
 	}
-	offsets, err := getOption[unix.XDPMmapOffsets](fd, unix.XDP_MMAP_OFFSETS)
-	if err != nil {
-		return ring[T]{}, err
+	if err := unix.Bind(fd, &address); err != nil {
+		return fmt.Errorf("binding an AF_XDP socket: %w", err)
 	}
-	switch option {
-	case unix.XDP_RX_RING:
-		return mapRing[T](fd, unix.XDP_PGOFF_RX_RING, offsets.Rx, size)
-	case unix.XDP_TX_RING:
-		return mapRing[T](fd, unix.XDP_PGOFF_TX_RING, offsets.Tx, size)
-	case unix.XDP_UMEM_FILL_RING:
-		return mapRing[T](fd, unix.XDP_UMEM_PGOFF_FILL_RING, offsets.Fr, size)
-	}
-	return mapRing[T](fd, unix.XDP_UMEM_PGOFF_COMPLETION_RING, offsets.Cr, size)
+	return nil
 }
 
 func (q *queue) close() {
-	for _, s := range q.sockets {
-		s.rx.unmap()
-		s.tx.unmap()
-		if s.fd >= 0 {
-			unix.Close(s.fd)
-		}
+	// A mapped ring keeps its socket open, so the rings go first and the waiting is left to Close.
+	for _, r := range q.receivers {
+		r.ring.unmap()
+	}
+	for _, s := range q.senders {
+		s.ring.unmap()
 	}
 	q.fill.unmap()
 	q.completion.unmap()
+	var closing sync.WaitGroup
+	for first := range closers {
+		closing.Go(func() {
+			for i := first; i < len(q.fds); i += closers {
+				unix.Close(q.fds[i])
+			}
+		})
+	}
+	closing.Wait()
 	if q.umem != nil {
 		_ = unix.Munmap(q.umem) // It fails only for memory that was not mapped.
 	}
-}
-
-// refill gives the kernel back the chunks that the socket holds.
-func (s *socket) refill() {
-	if len(s.held) == 0 || !s.filling.CompareAndSwap(false, true) {
-		return
-	}
-	index := s.fill.producer.Load()
-	for _, address := range s.held {
-		*s.fill.at(index) = address &^ (chunkSize - 1)
-		index++
-	}
-	s.fill.producer.Store(index)
-	s.filling.Store(false)
-	s.held = s.held[:0]
-}
-
-// complete returns sent chunks to the sockets that own them.
-func (q *queue) complete() {
-	if q.completion.length() == 0 || !q.completing.CompareAndSwap(false, true) {
-		return
-	}
-	index, end := q.completion.consumer.Load(), q.completion.producer.Load()
-	for _, s := range q.senders {
-		s.taken.Load()
-	}
-	for ; index != end; index++ {
-		address := *q.completion.at(index)
-		owner := q.senders[address/(txChunks*chunkSize)]
-		owner.free[owner.freeing%txChunks] = address
-		owner.freeing++
-	}
-	q.completion.consumer.Store(end)
-	for _, s := range q.senders {
-		s.freed.Store(s.freeing)
-	}
-	q.completing.Store(false)
 }

@@ -9,14 +9,23 @@ import (
 
 const stampLen = 8
 
+// receiver is the socket through which one shard reads one queue.
+type receiver struct {
+	*queue
+	fd        int
+	ring      ring[unix.XDPDesc]
+	next, end uint32   // the part of the ring that Receive has still to take
+	held      []uint64 // received chunks that are not yet back in the fill ring
+}
+
 // Receive fills the start of frames with those that are waiting, and returns
 // how many. They are valid until the next call. Stamped frames come in the
 // order of their stamps; otherwise the queues take turns to go first.
 func (p *Port) Receive(frames [][]byte) (n int) {
 	p.joined, p.waiting = p.joined[:0], p.waiting[:0]
-	for _, s := range p.rx {
-		if s.look() {
-			p.waiting = append(p.waiting, s)
+	for _, r := range p.rx {
+		if r.look() {
+			p.waiting = append(p.waiting, r)
 		}
 	}
 	if len(p.waiting) == 0 {
@@ -27,26 +36,39 @@ func (p *Port) Receive(frames [][]byte) (n int) {
 	} else {
 		p.turn++
 		for i := range p.waiting {
-			for s := p.waiting[(p.turn+i)%len(p.waiting)]; n < len(frames) && p.take(s, &frames[n]); {
+			for r := p.waiting[(p.turn+i)%len(p.waiting)]; n < len(frames) && p.take(r, &frames[n]); {
 				n++
 			}
 		}
 	}
-	for _, s := range p.rx {
-		if len(s.held) > 0 {
-			s.rx.consumer.Store(s.next)
+	for _, r := range p.rx {
+		if len(r.held) > 0 {
+			r.ring.consumer.Store(r.next)
 		}
 	}
 	return n
 }
 
 // look gives back the chunks of the last batch, and reports whether there are new frames.
-func (s *socket) look() bool {
-	s.refill()
-	if s.end = s.rx.producer.Load(); s.next == s.end && s.fill.needsWakeup() {
-		wake(unix.SYS_RECVFROM, s.fd)
+func (r *receiver) look() bool {
+	r.refill()
+	r.end = r.ring.producer.Load()
+	return r.next != r.end
+}
+
+// refill gives the kernel back the chunks that the socket holds.
+func (r *receiver) refill() {
+	if len(r.held) == 0 || !r.filling.CompareAndSwap(false, true) {
+		return
 	}
-	return s.next != s.end
+	index := r.fill.producer.Load()
+	for _, address := range r.held {
+		*r.fill.at(index) = address &^ uint64(r.chunkSize-1)
+		index++
+	}
+	r.fill.producer.Store(index)
+	r.filling.Store(false)
+	r.held = r.held[:0]
 }
 
 // merge takes frames oldest first. A queue that looked empty may since have
@@ -54,27 +76,27 @@ func (s *socket) look() bool {
 // again, and goes no further than the newest frame that the first look found.
 func (p *Port) merge(frames [][]byte) (n int) {
 	var horizon uint64
-	for _, s := range p.waiting {
-		horizon = max(horizon, s.stamp(s.next), s.stamp(s.lastFrame()))
+	for _, r := range p.waiting {
+		horizon = max(horizon, r.stamp(r.next), r.stamp(r.lastFrame()))
 	}
 	p.waiting = p.waiting[:0]
-	for _, s := range p.rx {
-		if s.end = s.rx.producer.Load(); s.next != s.end {
-			p.waiting = append(p.waiting, s)
+	for _, r := range p.rx {
+		if r.end = r.ring.producer.Load(); r.next != r.end {
+			p.waiting = append(p.waiting, r)
 		}
 	}
 	for ; n < len(frames) && len(p.waiting) > 0; n++ {
 		oldest := 0
-		for i, s := range p.waiting {
-			if s.stamp(s.next) < p.waiting[oldest].stamp(p.waiting[oldest].next) {
+		for i, r := range p.waiting {
+			if r.stamp(r.next) < p.waiting[oldest].stamp(p.waiting[oldest].next) {
 				oldest = i
 			}
 		}
-		s := p.waiting[oldest]
-		if s.stamp(s.next) > horizon || !p.take(s, &frames[n]) {
+		r := p.waiting[oldest]
+		if r.stamp(r.next) > horizon || !p.take(r, &frames[n]) {
 			break
 		}
-		if frames[n] = frames[n][stampLen:]; s.next == s.end {
+		if frames[n] = frames[n][stampLen:]; r.next == r.end {
 			p.waiting = slices.Delete(p.waiting, oldest, oldest+1)
 		}
 	}
@@ -82,44 +104,44 @@ func (p *Port) merge(frames [][]byte) (n int) {
 }
 
 // stamp returns the time at the start of a frame's first chunk.
-func (s *socket) stamp(index uint32) uint64 {
-	return binary.NativeEndian.Uint64(s.umem[s.rx.at(index).Addr:])
+func (r *receiver) stamp(index uint32) uint64 {
+	return binary.NativeEndian.Uint64(r.umem[r.ring.at(index).Addr:])
 }
 
 // lastFrame returns the index of the first chunk of the last frame that is waiting.
-func (s *socket) lastFrame() uint32 {
-	index := s.end - 1
-	for index != s.next && s.rx.at(index-1).Options&unix.XDP_PKT_CONTD != 0 {
+func (r *receiver) lastFrame() uint32 {
+	index := r.end - 1
+	for index != r.next && r.ring.at(index-1).Options&unix.XDP_PKT_CONTD != 0 {
 		index--
 	}
 	return index
 }
 
 // take takes a socket's next frame, if it can.
-func (p *Port) take(s *socket, frame *[]byte) bool {
-	if s.next == s.end || len(s.held) >= cap(s.held)/2 {
+func (p *Port) take(r *receiver, frame *[]byte) bool {
+	if r.next == r.end || len(r.held) >= r.maxHeld() {
 		return false
 	}
-	desc := s.rx.at(s.next)
+	desc := r.ring.at(r.next)
 	if desc.Options&unix.XDP_PKT_CONTD != 0 {
-		return p.join(s, frame)
+		return p.join(r, frame)
 	}
-	*frame, s.held = s.umem[desc.Addr:][:desc.Len:desc.Len], append(s.held, desc.Addr)
-	s.next++
+	*frame, r.held = r.umem[desc.Addr:][:desc.Len:desc.Len], append(r.held, desc.Addr)
+	r.next++
 	return true
 }
 
 // join copies out a frame in several chunks. It takes none unless it can take them all.
-func (p *Port) join(s *socket, frame *[]byte) bool {
+func (p *Port) join(r *receiver, frame *[]byte) bool {
 	if cap(p.joined)-len(p.joined) < maxFrame {
 		return false
 	}
-	joined, held := p.joined, s.held
-	for index := s.next; index != s.end; index++ {
-		desc := s.rx.at(index)
-		joined, held = append(joined, s.umem[desc.Addr:][:desc.Len]...), append(held, desc.Addr)
+	joined, held := p.joined, r.held
+	for index := r.next; index != r.end; index++ {
+		desc := r.ring.at(index)
+		joined, held = append(joined, r.umem[desc.Addr:][:desc.Len]...), append(held, desc.Addr)
 		if desc.Options&unix.XDP_PKT_CONTD == 0 {
-			*frame, p.joined, s.held, s.next = joined[len(p.joined):], joined, held, index+1
+			*frame, p.joined, r.held, r.next = joined[len(p.joined):], joined, held, index+1
 			return true
 		}
 	}

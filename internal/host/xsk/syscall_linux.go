@@ -1,6 +1,7 @@
 package xsk
 
 import (
+	"errors"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -9,8 +10,16 @@ import (
 // optionTxBudget is XDP_MAX_TX_SKB_BUDGET, from Linux 6.17.
 const optionTxBudget = 9
 
-func registerUMEM(fd int, umem []byte) error {
-	reg := unix.XDPUmemReg{Addr: uint64(uintptr(unsafe.Pointer(&umem[0]))), Len: uint64(len(umem)), Size: chunkSize}
+func newSocketFD() (int, error) {
+	fd, err := unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	if errors.Is(err, unix.EAFNOSUPPORT) {
+		return -1, ErrUnsupported
+	}
+	return fd, err
+}
+
+func registerUMEM(fd int, umem []byte, chunkSize int) error {
+	reg := unix.XDPUmemReg{Addr: uint64(uintptr(unsafe.Pointer(&umem[0]))), Len: uint64(len(umem)), Size: uint32(chunkSize)}
 	_, _, errno := unix.Syscall6(unix.SYS_SETSOCKOPT, uintptr(fd), unix.SOL_XDP, unix.XDP_UMEM_REG,
 		uintptr(unsafe.Pointer(&reg)), unsafe.Sizeof(reg), 0)
 	return errorOf(errno)
@@ -23,10 +32,9 @@ func getOption[T unix.XDPMmapOffsets | unix.XDPStatistics](fd, option int) (valu
 	return value, errorOf(errno)
 }
 
-// wake asks the kernel to work on a socket's rings, by sendto or recvfrom.
-// Neither blocks, so the Go scheduler need not be told.
-func wake(call uintptr, fd int) unix.Errno {
-	_, _, errno := unix.RawSyscall6(call, uintptr(fd), 0, 0, unix.MSG_DONTWAIT, 0, 0)
+// sendNow asks the kernel to send what is in a socket's ring. It does not block, so the Go scheduler need not be told.
+func sendNow(fd int) unix.Errno {
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), 0, 0, unix.MSG_DONTWAIT, 0, 0)
 	return errno
 }
 

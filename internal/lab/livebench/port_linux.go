@@ -52,12 +52,12 @@ func (b *barePort) open() error {
 		return err
 	}
 	defer pass.Close()
-	native, err := p.Attach(netport.Programs{XDP: redirect.FD(), Ingress: pass.FD(), OneQueue: true})
+	_, err = p.Attach(netport.Programs{XDP: redirect.FD(), Ingress: pass.FD(), OneQueue: true})
 	if err != nil {
 		return err
 	}
 	if b.device, err = xsk.Open(xsk.Options{
-		Ifindex: p.Index, RxQueues: p.RxQueues, TxQueues: p.TxQueues, Shards: 1, FrameLen: p.MTU + header.EthernetLen, CopyOnly: !native,
+		Ifindex: p.Index, RxQueues: p.RxQueues, TxQueues: p.TxQueues, Shards: 1, FrameLen: p.MTU + header.EthernetLen,
 	}); err != nil {
 		return err
 	}

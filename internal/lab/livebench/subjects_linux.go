@@ -72,7 +72,9 @@ func (r *rig) startForwarder() (func() error, error) {
 	}
 	batch, waiter, lastBusy := make([][]byte, dataplane.BatchSize), xsk.NewWaiter(in.Port, out.Port), time.Now()
 	stop := loop(func() {
-		if n := in.Receive(batch); n > 0 {
+		if !out.Ready() {
+			waiter.Wait(wakeTime)
+		} else if n := in.Receive(batch); n > 0 {
 			out.Send(batch[:n])
 			lastBusy = time.Now()
 		} else if !r.BusyPoll && time.Since(lastBusy) > xsk.SpinTime {

@@ -76,7 +76,7 @@ func (b *bench) play(s *script, count int, rate float64, least int) {
 		for ; n < len(batch) && next+n < count && s.upTo[next+n] <= due; n++ {
 			batch[n] = s.frame(next + n)
 		}
-		if n == 0 {
+		if ready := b.generator.Ready(); n == 0 || !ready {
 			continue
 		}
 		next, active = next+b.generator.Send(batch[:n]), now

@@ -38,7 +38,7 @@ func (s *Settings) LoadAppliance() (*Appliance, error) {
 	a := &Appliance{
 		Config: live.Config{
 			Config: end, LAN: v.lan, WAN: v.wan, Workers: v.workers,
-			BusyPoll: v.busyPoll, GenericXDP: v.xdp == "generic", PassCarrier: v.passCarrier, DetachOnExit: v.detachOnExit,
+			BusyPoll: v.busyPoll, ZeroCopy: v.zeroCopy, GenericXDP: v.xdp == "generic", PassCarrier: v.passCarrier, DetachOnExit: v.detachOnExit,
 		},
 		MetricsAddr: v.metricsAddr, ControlSocket: v.controlSocket, Pprof: v.pprof,
 		LogLevel: logLevels[v.logLevel], LogJSON: v.logFormat == "json", texts: map[string][]string{},

@@ -37,12 +37,12 @@ type values struct {
 
 	lan, wan, controlSocket string
 
-	workers, priorityTag                                int
-	rate                                                int64
-	queueTime                                           time.Duration
-	priorityDSCP, priorityPCP                           []uint64
-	keyFile, xdp, metricsAddr, logLevel, logFormat      string
-	simplex, passCarrier, busyPoll, detachOnExit, pprof bool
+	workers, priorityTag                                          int
+	rate                                                          int64
+	queueTime                                                     time.Duration
+	priorityDSCP, priorityPCP                                     []uint64
+	keyFile, xdp, metricsAddr, logLevel, logFormat                string
+	simplex, passCarrier, busyPoll, zeroCopy, detachOnExit, pprof bool
 }
 
 // newValues returns the defaults, with flags that change those of some groups.
@@ -112,6 +112,7 @@ func (v *values) liveFlags(f *pflag.FlagSet) {
 	count(f, &v.priorityTag, "priority-tag", 0, 0, maxPCP, "802.1p `priority` of an outer tag on priority bundles and hellos (default: no tag)")
 	path(f, &v.keyFile, "key-file", "", parseKeyPath, "`file` with a pre-shared key that authenticates the link, or off")
 	toggle(f, &v.passCarrier, "pass-carrier", "take the LAN port down while the WAN port has no carrier")
+	toggle(f, &v.zeroCopy, "zero-copy", "ask the drivers for zero-copy sockets, in place of copy mode")
 	toggle(f, &v.busyPoll, "busy-poll", "never let a shard sleep, at the cost of a core each")
 	choice(f, &v.xdp, "xdp", "auto", "XDP mode (auto tries the driver's own first)", "auto", "generic")
 	toggle(f, &v.detachOnExit, "detach-on-exit", "leave the ports as they were found on exit, which stops traffic")

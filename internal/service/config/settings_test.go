@@ -107,6 +107,7 @@ func TestEachFlagAndItsKeyHaveTheirEffect(t *testing.T) {
 		"priority-pcp=0,6-7":  func(a *Appliance) { a.Priority.PCP = 0xc1 },
 		"priority-tag=5":      func(a *Appliance) { a.Priority.Tag = 5 },
 		"pass-carrier=true":   func(a *Appliance) { a.PassCarrier = true },
+		"zero-copy=on":        func(a *Appliance) { a.ZeroCopy = true },
 		"busy-poll=on":        func(a *Appliance) { a.BusyPoll = true },
 		"xdp=generic":         func(a *Appliance) { a.GenericXDP = true },
 		"detach-on-exit=True": func(a *Appliance) { a.DetachOnExit = true },

@@ -90,7 +90,7 @@ func (s scrape) port(side string, p *Port) {
 		s.counter("classifier_bytes_total", "Bytes that arrived, by what the classifier did with them.", n.Bytes, "port", side, "verdict", verdict)
 	}
 	for reason, n := range p.KernelDrops {
-		s.counter("kernel_drops_total", "Frames that the kernel dropped on the AF_XDP sockets.", n, "port", side, "reason", reason)
+		s.counter("kernel_drops_total", "Frames that the kernel dropped on the AF_XDP sockets, or the NIC before them.", n, "port", side, "reason", reason)
 	}
 }
 

@@ -187,7 +187,7 @@ func newPort(s *live.Status, side bpf.Side) Port {
 	p := Port{
 		Name: printable.String(status.Name), Carrier: status.Carrier && s.Serving, MTU: status.MTU, Queues: status.Queues, XDP: "generic", Copy: "copy",
 		Classifier:  map[string]Count{},
-		KernelDrops: map[string]uint64{"ring_full": kernel.RingFull, "receive": kernel.Receive, "send": kernel.Send},
+		KernelDrops: map[string]uint64{"ring_full": kernel.RingFull, "receive": kernel.Receive, "send": kernel.Send, "nic": kernel.NIC},
 	}
 	if status.Native {
 		p.XDP = "native"
