@@ -1,7 +1,6 @@
 /* Walks a frame's headers to find what must stay in order with it.
  *
- * Every read goes through bpf_xdp_load_bytes. That serves frames in several
- * buffers, and lets the program load without CAP_PERFMON.
+ * Every read goes through bpf_xdp_load_bytes, which serves frames in several buffers.
  */
 #pragma once
 
@@ -263,12 +262,15 @@ static __always_inline __u16 enter_pseudowire(struct xdp_md *ctx, struct frame *
 	return ETH_P_TEB;
 }
 
-static __always_inline __u16 step(struct xdp_md *ctx, struct frame *f, __u16 next)
+/* Not static, so that the verifier checks it once. Older ones would follow every order in which the headers can come. */
+__noinline int step(struct xdp_md *ctx, struct frame *f, __u32 next)
 {
 	__be32 label;
 	__be16 field;
 	__u16 id;
 
+	if (!f)
+		return STOP;
 	switch (next) {
 	case ETH_P_IP:
 	case ETH_P_IPV6:

@@ -19,7 +19,7 @@ func HasCapability(capability int) bool {
 	return sets[capability/32].Effective>>(capability%32)&1 != 0
 }
 
-// HasPerfmon reports whether the verifier will judge programs by its laxer rules. Under the others it finds the classifiers too complex.
+// HasPerfmon reports whether the verifier will judge programs by its laxer rules. Under the others it may refuse the classifiers.
 func HasPerfmon() bool { return HasCapability(unix.CAP_PERFMON) || HasCapability(unix.CAP_SYS_ADMIN) }
 
 // Privileges reports the capabilities that the appliance needs and lacks.
