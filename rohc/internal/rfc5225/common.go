@@ -241,6 +241,6 @@ func (d *decoder) readID(long bool) {
 	case long:
 		d.id = d.uint16()
 	default:
-		d.decodeID(lsb{uint32(d.octet()), commonIDBits})
+		d.id = d.idBehavior.decodeID(lsb{uint32(d.octet()), commonIDBits}, &d.ref.counters, d.msn)
 	}
 }

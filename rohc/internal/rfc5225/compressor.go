@@ -18,23 +18,24 @@ type sendContext struct {
 	// packets counts those since the IR packet that left at refreshedAt.
 	packets     uint16
 	refreshedAt time.Duration
+	// newestMSN is that of the last packet that a decompressor would not take for a late one.
+	newestMSN uint32
+	// inLine says that the IP-ID and the timestamp follow from the MSN in the whole window. Only the steady path keeps it.
+	inLine bool
+	learner
 	state
 	headerStore
 	window window
 
-	learner
 	// fresh says that the flow has not yet sent a packet, and guessed that its control fields come from its first alone.
 	fresh, guessed bool
-	strideLearned  bool
 	// restarting says that the next packet begins a run of IR packets, and firstMSN is where the last run began.
 	restarting bool
 	firstMSN   uint32
 	checkpoint bool
 	rejected   bool
-	// newestMSN is that of the last packet that a decompressor would not take for a late one.
-	newestMSN uint32
-	drift     uint32
-	csrcs     csrcIndexer
+	drift      uint32
+	csrcs      csrcIndexer
 }
 
 // packet is the packet being compressed.
@@ -145,7 +146,7 @@ func (c *Compressor) Compress(dst, b []byte, cid int, now time.Duration) []byte 
 	late := c.looksLate(ctx)
 	c.compare(ctx, late)
 	d.changes |= flag(ctx.checkpoint || ctx.refreshDue(c.sender, now), needsIR)
-	dst, smallest := c.encode(dst, cid)
+	dst = c.encode(dst, cid)
 
 	ctx.packets++
 	if d.changes&needsIR != 0 {
@@ -167,9 +168,7 @@ func (c *Compressor) Compress(dst, b []byte, cid int, now time.Duration) []byte 
 		// The decompressor may keep nothing of this packet, so its chains do not count as sent.
 		ctx.window.note(d.changes & (needsRepair | needsIR))
 	}
-	if smallest {
-		c.arm(ctx)
-	}
+	c.arm(ctx)
 	payload := b[len(p.headers):]
 	p.whole, p.headers = nil, nil
 	return append(dst, payload...)
@@ -190,7 +189,8 @@ func (c *Compressor) update(cid int) {
 	if !continues {
 		p.start(p.headers, len(p.whole))
 		ctx.learner = learner{}
-		ctx.fresh, ctx.guessed, ctx.strideLearned = false, true, false
+		ctx.fresh = false
+		ctx.guessed = true
 		c.Refresh(cid)
 		return
 	}

@@ -142,32 +142,23 @@ func (d *decoder) decodeMSN(bits lsb) {
 	d.msn = d.wrapMSN(bits.decode(d.newestMSN, d.ratio.offset(bits.k)))
 }
 
-// decodeID is ip_id_lsb or, without bits, inferred_sequential_ip_id.
-func (d *decoder) decodeID(bits lsb) {
-	behavior := d.idBehavior
-	if !behavior.sequential() {
-		return
-	}
-	offset := behavior.idOffset(d.ref.id, d.ref.msn)
-	if bits.k > 0 {
-		offset = uint16(bits.decode(uint32(offset), quarter(bits.k)))
-	}
-	d.id = behavior.counting(offset + uint16(d.msn))
-}
-
 // decodeScaledTS is scaled_ts_lsb, with field_scaling (sections 6.6.8 and 6.6.9).
 func (d *decoder) decodeScaledTS(bits lsb) {
 	if d.tsStride == 0 {
 		d.unusable = true
 		return
 	}
-	scaled, residue := d.ts/d.tsStride, d.ts%d.tsStride
 	p := quarter(bits.k)
 	if d.timeStride != 0 {
-		scaled += uint32((d.now - d.ref.arrivedAt) / (time.Duration(d.timeStride) * time.Millisecond))
-		p = 1<<bits.k/2 - 1
+		// Moving the reference on is the same as moving the interval.
+		p = 1<<bits.k/2 - 1 - int64((d.now-d.ref.arrivedAt)/(time.Duration(d.timeStride)*time.Millisecond))
 	}
-	d.ts = bits.decode(scaled, p)*d.tsStride + residue
+	d.ts = d.unscale(bits, p)
+}
+
+// unscale returns the timestamp whose scaled value has some bits. ts_stride must not be 0.
+func (s *state) unscale(bits lsb, p int64) uint32 {
+	return bits.decode(s.ts/s.tsStride, p)*s.tsStride + s.ts%s.tsStride
 }
 
 // complete writes the counters and the inferred fields into the headers. What is left to read is the payload.

@@ -137,9 +137,6 @@ func (d *Decompressor) decompressCO(dst []byte, p channel.Packet, ctx *receiveCo
 		return nil
 	}
 	d.accept(p.CID, ctx)
-	if p.Type&pt0CRC3.mask == pt0CRC3.discriminator {
-		d.arm(ctx, uint8(next.crc.bits))
-	}
 	return nil
 }
 
@@ -162,6 +159,7 @@ func (d *Decompressor) accept(cid int, ctx *receiveContext) {
 	if startsTimer && d.receiver.Talks {
 		d.send(cid, channel.Ack, ctx)
 	}
+	d.arm(ctx)
 }
 
 func (r *reference) set(s *state, h []byte, table *csrcTable, arrivedAt time.Duration) {

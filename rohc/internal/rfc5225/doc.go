@@ -15,5 +15,5 @@
 // learns how its fields behave (learn.go), and sends the smallest format that
 // every reference in its window can decode (window.go, encode.go).
 // The decompressor rebuilds and verifies the headers (decode.go), and keeps what
-// late packets need (reorder.go). The steady*.go files are a shortcut for pt_0_crc3.
+// late packets need (reorder.go). The steady*.go files are a shortcut for plain headers.
 package rfc5225

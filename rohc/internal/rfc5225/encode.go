@@ -2,24 +2,21 @@ package rfc5225
 
 import "github.com/hcappliance/hcappliance/rohc/internal/crc"
 
-// encode appends the smallest header that carries the packet, and reports whether that is pt_0_crc3.
-func (c *Compressor) encode(dst []byte, cid int) (out []byte, smallest bool) {
+// encode appends the smallest header that carries the packet.
+func (c *Compressor) encode(dst []byte, cid int) []byte {
 	p, d := &c.packet, &c.deltas
-	switch {
-	case d.changes&needsIR != 0:
-		return c.appendIR(dst, cid), false
-	case d.changes&needsRepair != 0:
-		return c.appendRepair(dst, cid), false
-	}
 	marker := p.rtp && p.rtpHeader(p.headers).Marker()
-	f := c.baseFormat(marker)
+	var f *format
+	if d.changes == 0 {
+		f = p.smallest(d, marker)
+	}
 	switch {
 	case f != nil:
-		word, more := f.word(&p.state, p.headers, marker), int(f.size)-1
-		dst = c.sender.CIDs.Append(dst, cid, byte(word>>(8*more)))
-		dst = appendOctets(dst, word, more)
-	case !p.commonCarries(d):
-		return c.appendRepair(dst, cid), false
+		dst = f.appendBase(dst, c.sender.CIDs, cid, &p.state, marker, headerCRC(f.crc.k, p.headers))
+	case d.changes&needsIR != 0:
+		return c.appendIR(dst, cid)
+	case d.changes&needsRepair != 0, !p.commonCarries(d):
+		return c.appendRepair(dst, cid)
 	case p.rtp:
 		dst = p.appendRTPCommon(c.sender.CIDs.Append(dst, cid, typeCommon), p.headers, d)
 		if d.changes&changedList != 0 {
@@ -28,22 +25,7 @@ func (c *Compressor) encode(dst []byte, cid int) (out []byte, smallest bool) {
 	default:
 		dst = p.appendCommon(c.sender.CIDs.Append(dst, cid, typeCommon), p.headers, d)
 	}
-	dst = p.appendIrregular(dst, p.headers, d.changes&changedOuter != 0, d.drift > shortSequenceReach)
-	return dst, f != nil && f.size == pt0CRC3.size
-}
-
-// baseFormat returns the smallest pt_* format that carries the packet, or nil.
-func (c *Compressor) baseFormat(marker bool) *format {
-	if c.deltas.changes != 0 {
-		return nil
-	}
-	formats := c.packet.formats()
-	for i := range formats {
-		if formats[i].carries(&c.packet.state, &c.deltas, marker) {
-			return &formats[i]
-		}
-	}
-	return nil
+	return p.appendIrregular(dst, p.headers, d.changes&changedOuter != 0, d.drift > shortSequenceReach)
 }
 
 // appendIR appends an IR header (section 6.8.1).

@@ -111,7 +111,7 @@ func (s *state) controlCRC() uint8 {
 // headerCRC returns the CRC of uncompressed headers that has a width of 3 or 7 bits.
 func headerCRC(width uint8, h []byte) uint8 {
 	if width == 3 {
-		return crc.Update3(crc.Init3, h)
+		return (crc.Of(h) ^ crc.At(crc.Init3, uint(len(h)))).Sum3()
 	}
-	return crc.Update7(crc.Init7, h)
+	return (crc.Of(h) ^ crc.At(crc.Init7, uint(len(h)))).Sum7()
 }

@@ -1,6 +1,10 @@
 package rfc5225
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/hcappliance/hcappliance/rohc/internal/channel"
+)
 
 // A format is one of the pt_* base headers, as the fields of a big-endian word.
 type format struct {
@@ -8,13 +12,15 @@ type format struct {
 	// discriminator is what the first octet has under mask.
 	discriminator, mask      uint8
 	msn, id, ts, marker, crc bitField
+	// idReach and tsReach are the interpretation intervals of those fields.
+	idReach, tsReach span
 }
 
 // bitField is k bits of a word. A field that a format lacks has none.
 type bitField struct{ shift, k uint8 }
 
-func (f bitField) put(value uint32) uint32 { return lowBits(value, f.k) << f.shift }
-func (f bitField) get(word uint32) lsb     { return lsb{lowBits(word>>f.shift, f.k), f.k} }
+func (f bitField) put(value uint32) uint32 { return lowBits(value, f.k) << (f.shift & 31) }
+func (f bitField) get(word uint32) lsb     { return lsb{lowBits(word>>(f.shift&31), f.k), f.k} }
 
 // newFormat makes a format from a picture with a character for each bit: the
 // discriminator, s for the MSN, i for the IP-ID offset, t for the scaled
@@ -25,6 +31,8 @@ func newFormat(picture string) format {
 		return bitField{uint8(len(picture) - 1 - strings.LastIndex(picture, letter)), uint8(strings.Count(picture, letter))}
 	}
 	f := format{size: uint8(len(picture) / 8), msn: field("s"), id: field("i"), ts: field("t"), marker: field("m"), crc: field("c")}
+	f.idReach = interval(f.id.k, quarter(f.id.k))
+	f.tsReach = interval(f.ts.k, quarter(f.ts.k))
 	for i, bit := range picture[:strings.IndexAny(picture, "sitmc")] {
 		f.mask |= 0x80 >> i
 		f.discriminator |= flag(bit == '1', uint8(0x80)>>i)
@@ -75,50 +83,69 @@ func (s *state) formats() []format {
 // idOffset is the control field ip_id_offset.
 func (b idBehavior) idOffset(id uint16, msn uint32) uint16 { return b.counting(id) - uint16(msn) }
 
-// carries reports whether every reference in a window gives the packet from a format.
-func (f *format) carries(s *state, d *deltas, marker bool) bool {
-	switch {
-	case !d.msn.fits(f.msn.k, s.ratio.offset(f.msn.k)), marker && f.marker.k == 0:
-		return false
-	case f.id.k == 0 && d.idOffset != span{}, f.id.k > 0 && !d.idOffset.fits(f.id.k, quarter(f.id.k)):
-		return false
-	case f.ts.k == 0:
-		return d.tsInferred
+// smallest returns the first format of the context's set from which every reference in a window gives the packet, or nil.
+func (s *state) smallest(d *deltas, marker bool) *format {
+	formats := s.formats()
+	for i := range formats {
+		f := &formats[i]
+		switch {
+		case !d.idOffset.within(f.idReach), marker && f.marker.k == 0:
+		case f.ts.k == 0 && !d.tsInferred, f.ts.k > 0 && !(d.tsScales && d.scaledTS.within(f.tsReach)):
+		case d.msn.fits(f.msn.k, s.ratio.offset(f.msn.k)):
+			return f
+		}
 	}
-	return d.tsScales && d.scaledTS.fits(f.ts.k, quarter(f.ts.k))
+	return nil
 }
 
-// word returns the base header for the headers h.
-func (f *format) word(s *state, h []byte, marker bool) uint32 {
-	word := uint32(f.discriminator)<<(8*(f.size-1)) | f.msn.put(s.msn) | f.crc.put(uint32(headerCRC(f.crc.k, h)))
-	word |= f.id.put(uint32(s.idBehavior.idOffset(s.id, s.msn))) | f.marker.put(flag[uint32](marker, 1))
+// appendBase appends the CID and the base header, given the CRC of the headers.
+func (f *format) appendBase(dst []byte, cids channel.CIDs, cid int, s *state, marker bool, sum uint8) []byte {
+	word := f.msn.put(s.msn) | f.crc.put(uint32(sum)) | f.marker.put(flag[uint32](marker, 1))
+	word |= f.id.put(uint32(s.idBehavior.idOffset(s.id, s.msn)))
 	if f.ts.k > 0 {
 		word |= f.ts.put(s.ts / s.tsStride)
 	}
-	return word
+	more := int(f.size) - 1
+	dst = cids.Append(dst, cid, f.discriminator|byte(word>>(8*more)))
+	return appendOctets(dst, word, more)
+}
+
+// formatOf returns the format of the context's set that starts with an octet, or nil.
+func (s *state) formatOf(first uint8) *format {
+	formats := s.formats()
+	for i := range formats {
+		if first&formats[i].mask == formats[i].discriminator {
+			return &formats[i]
+		}
+	}
+	return nil
 }
 
 // readBase reads the pt_* base header that starts with an octet.
 func (d *decoder) readBase(first uint8) {
-	formats := d.formats()
-	for len(formats) > 0 && first&formats[0].mask != formats[0].discriminator {
-		formats = formats[1:]
-	}
-	if len(formats) == 0 {
+	f := d.formatOf(first)
+	if f == nil {
 		// The compressor may be using the other set, after a change that was lost.
 		d.unusable = true
 		return
 	}
-	f := &formats[0]
 	word := d.extend(uint32(first), int(f.size)-1)
 	d.crc = f.crc.get(word)
 	d.marker = f.marker.get(word).bits != 0
 	d.decodeMSN(f.msn.get(word))
-	d.decodeID(f.id.get(word))
+	if d.idBehavior.sequential() {
+		d.id = d.idBehavior.decodeID(f.id.get(word), &d.ref.counters, d.msn)
+	}
 	if f.ts.k > 0 {
 		d.decodeScaledTS(f.ts.get(word))
 	} else {
 		// This is inferred_scaled_field (section 6.6.10).
 		d.ts += uint32(d.msnDelta(d.msn, d.ref.msn)) * d.tsStride
 	}
+}
+
+// decodeID is ip_id_lsb or, without bits, inferred_sequential_ip_id.
+func (b idBehavior) decodeID(bits lsb, ref *counters, msn uint32) uint16 {
+	offset := b.idOffset(ref.id, ref.msn)
+	return b.counting(uint16(bits.decode(uint32(offset), quarter(bits.k)) + msn))
 }

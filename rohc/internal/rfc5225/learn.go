@@ -7,11 +7,9 @@ import (
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
-// learner is the evidence against a flow's control fields. It is zero while packets bear them out.
+// learner is the evidence against a flow's control fields.
 type learner struct {
-	// stride is a step of the timestamp that has come strideRun times in place of ts_stride.
-	stride    uint32
-	strideRun uint8
+	strides strideLearner
 	// idMisses rises when the IP-ID does not keep to its behavior, and falls when it does.
 	idMisses uint8
 	// coverageRun counts the packets in a row in which an irregular coverage could have been left out.
@@ -86,7 +84,7 @@ func (ctx *sendContext) observe(p *packet) (c changes) {
 	}
 	if p.rtp {
 		was, is := p.rtpHeader(last), p.rtpHeader(p.headers)
-		ctx.learnStride(p)
+		p.tsStride = ctx.strides.observe(p.tsStride, p.ts-ctx.ts, p.msnDelta(p.msn, ctx.msn))
 		c |= flag(p.tsStride != ctx.tsStride, changedStride)
 		c |= flag(was.PayloadType() != is.PayloadType(), changedPayloadType)
 		c |= flag(rtpFlags(was) != rtpFlags(is), changedRTPFlags)
@@ -150,22 +148,30 @@ func (ctx *sendContext) learnID(p *packet) {
 	}
 }
 
-func (ctx *sendContext) learnStride(p *packet) {
-	step := p.ts - ctx.ts
+type strideLearner struct {
+	// candidate is a step of the timestamp that has come run times in place of ts_stride.
+	candidate uint32
+	run       uint8
+	// learned says that ts_stride has been seen, and is not only the default.
+	learned bool
+}
+
+// observe returns the stride to use after the timestamp has moved by step, while the MSN took some steps.
+func (l *strideLearner) observe(stride, step uint32, steps int32) uint32 {
 	// The packets of one video frame share a timestamp, and tell nothing.
-	if p.msnDelta(p.msn, ctx.msn) != 1 || int32(step) <= 0 {
-		return
+	if steps != 1 || int32(step) <= 0 {
+		return stride
 	}
-	if step != ctx.stride {
-		ctx.stride, ctx.strideRun = step, 0
+	if step != l.candidate {
+		l.candidate, l.run = step, 0
 	}
-	ctx.strideRun++
+	l.run++
 	// A multiple of the stride may be a silence, and can be scaled as it is.
-	if step == p.tsStride || ctx.strideRun >= stridePatience || step%p.tsStride != 0 && (!ctx.strideLearned || ctx.strideRun > 1) {
-		p.tsStride = step
-		ctx.stride, ctx.strideRun = 0, 0
-		ctx.strideLearned = true
+	if step == stride || l.run >= stridePatience || (!l.learned || l.run > 1) && step%stride != 0 {
+		*l = strideLearner{learned: true}
+		return step
 	}
+	return stride
 }
 
 func (ctx *sendContext) learnCoverage(p *packet) changes {

@@ -11,7 +11,7 @@ func (r reorderRatio) offset(k uint8) int64 {
 	if r == 0 {
 		return 1
 	}
-	return int64(r)<<k/4 - 1
+	return int64(r)<<(k&63)>>2 - 1
 }
 
 // shortMSNBits is how many bits of MSN the smallest format has.
@@ -26,8 +26,8 @@ func (r reorderRatio) reach() int32 { return 1<<shortMSNBits - 1 - r.depth() }
 // minWindow returns how many references a packet must suit if it is to overtake others.
 func (r reorderRatio) minWindow() int { return int(min(r.depth()+1, r.reach(), channel.MaxWindow)) }
 
-// quarter returns p for k bits of every other field.
-func quarter(k uint8) int64 { return 1<<k/4 - 1 }
+// quarter returns p for k bits of every other field. With no bits the value is the reference.
+func quarter(k uint8) int64 { return max(int64(1)<<(k&63)>>2-1, 0) }
 
 // lsb is the low k bits of a value. With k = 32 it is the whole value.
 type lsb struct {
@@ -35,7 +35,7 @@ type lsb struct {
 	k    uint8
 }
 
-func lowBits(value uint32, k uint8) uint32 { return value & uint32(1<<k-1) }
+func lowBits(value uint32, k uint8) uint32 { return value & uint32(1<<(k&63)-1) }
 
 // decode returns the value that has these bits and lies from ref - p upward (RFC 4997 section 4.11.5).
 func (v lsb) decode(ref uint32, p int64) uint32 {
@@ -52,7 +52,12 @@ func (s *span) include(delta int64) {
 }
 
 // fits reports whether k bits with an offset of p give the value from every reference.
-func (s span) fits(k uint8, p int64) bool { return s.min >= -p && s.max < 1<<k-p }
+func (s span) fits(k uint8, p int64) bool { return s.within(interval(k, p)) }
+
+func (s span) within(outer span) bool { return s.min >= outer.min && s.max <= outer.max }
+
+// interval returns the differences that k bits with an offset of p can stand for.
+func interval(k uint8, p int64) span { return span{-p, 1<<(k&63) - 1 - p} }
 
 // The self-describing variable-length encodings carry 7, 14, 21 or 28 bits
 // after as many ones as they have further octets, or a whole field after 0xff.

@@ -7,10 +7,10 @@ import (
 	"github.com/hcappliance/hcappliance/rohc/internal/crc"
 )
 
-// The steady path is a shortcut for the commonest packet: pt_0_crc3, one step of
-// the MSN on, for one IP header and no CSRC list. The general path arms it after
-// such a packet. It uses the context's headers as a template, works out the
-// CRC from the few fields that differ, and gives up before it changes anything.
+// The steady path is a shortcut for the commonest packets: any pt_* format, for one
+// IP header and no CSRC list. The general path arms it when no change is pending.
+// It uses the context's headers as a template, works out the CRC from the few
+// fields that move, and gives up before it changes anything.
 
 // A shape says which template the steady path has.
 type shape uint8
@@ -30,8 +30,8 @@ const (
 // template is what both ends work out once for a context's headers.
 type template struct {
 	shape shape
-	// crc is the 3-bit CRC of the headers with their moving fields zero.
-	crc uint8
+	// crc3 and crc7 are the CRCs of the headers with their moving fields zero.
+	crc3, crc7 uint8
 	// turn is how much longer than longestTransport the transport headers are, modulo crcPeriod.
 	turn uint8
 	// sum is the one's complement sum of the IPv4 header with its moving fields zero.
@@ -47,7 +47,7 @@ type moving struct {
 }
 
 // newTemplate returns the template for headers that the general path has just dealt with.
-func newTemplate(s *state, h []byte, sum uint8) template {
+func newTemplate(s *state, h []byte) template {
 	if s.items != 1 || len(h) != s.itemsLen()+int(s.length) {
 		return template{}
 	}
@@ -64,17 +64,22 @@ func newTemplate(s *state, h []byte, sum uint8) template {
 	}
 	var rtp uint64
 	if s.rtp {
-		rtp = rtpCounters(s.msn, s.ts)
+		rtp = be.Uint64(s.rtpHeader(h)) & rtpMoving
 	}
-	t.crc = sum ^ t.crcOf(m, rtp)
+	term := t.termOf(m, rtp)
+	t.crc3 = headerCRC(3, h) ^ term.Sum3()
+	t.crc7 = headerCRC(7, h) ^ term.Sum7()
 	return t
 }
 
-// rtpCounters returns the first eight octets of an RTP header that has nothing but its sequence number and timestamp.
-func rtpCounters(sn, ts uint32) uint64 { return uint64(sn)<<32 | uint64(ts) }
+// The marker, the sequence number and the timestamp in the first big-endian word of an RTP header.
+const (
+	rtpWordMarker = rtpMarker << 48
+	rtpMoving     = rtpWordMarker | 1<<48 - 1
+)
 
-// crcOf returns the 3-bit CRC of the template with its moving fields filled in.
-func (t *template) crcOf(m moving, rtp uint64) uint8 {
+// termOf returns what the moving fields add to the CRCs.
+func (t *template) termOf(m moving, rtp uint64) crc.Term {
 	// The fields are placed as if the headers went on to the end of RTP, and then moved.
 	const udp, ipv4, ipv6 = longestTransport, longestTransport + header.IPv4Len, longestTransport + header.IPv6Len
 	term := crc.At(bits.ReverseBytes32(m.transport), udp-header.UDPLength)
@@ -85,7 +90,15 @@ func (t *template) crcOf(m moving, rtp uint64) uint8 {
 	} else {
 		term ^= crc.At(uint32(bits.ReverseBytes16(m.length)), ipv6-header.IPv6PayloadLen)
 	}
-	return t.crc ^ term.Before(uint(t.turn)).Sum3()
+	return term.Before(uint(t.turn))
+}
+
+// crcOf returns a CRC of 3 or 7 bits for the template, given the term of its moving fields.
+func (t *template) crcOf(width uint8, term crc.Term) uint8 {
+	if width == 3 {
+		return t.crc3 ^ term.Sum3()
+	}
+	return t.crc7 ^ term.Sum7()
 }
 
 // ipChecksum returns the IPv4 header checksum for a total length and an IP-ID.

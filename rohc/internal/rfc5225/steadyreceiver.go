@@ -9,10 +9,10 @@ import (
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 
-// arm opens the steady path after a pt_0_crc3 packet with some CRC, if the context has nothing else to keep track of.
-func (d *Decompressor) arm(ctx *receiveContext, sum uint8) {
-	if !d.General && ctx.gaps == 0 && ctx.timeStride == 0 && ctx.coverageBehavior != coverageIrregular {
-		ctx.template = newTemplate(&ctx.state, ctx.headers(), sum)
+// arm opens the steady path if the context has nothing else to keep track of.
+func (d *Decompressor) arm(ctx *receiveContext) {
+	if !d.General && ctx.items == 1 && ctx.gaps == 0 && ctx.timeStride == 0 && ctx.coverageBehavior != coverageIrregular {
+		ctx.template = newTemplate(&ctx.state, ctx.headers())
 	}
 }
 
@@ -20,7 +20,7 @@ func (d *Decompressor) arm(ctx *receiveContext, sum uint8) {
 func (d *Decompressor) Prefetch(b []byte) {
 	if _, cid, _ := d.receiver.CIDs.Cut(b); cid < len(d.contexts) {
 		ctx := &d.contexts[cid]
-		cache.Prefetch(&ctx.crc)
+		cache.Prefetch(&ctx.crc3)
 		cache.Prefetch(&ctx.short[0])
 		cache.Prefetch(&ctx.short[shortHeaderLen-1])
 	}
@@ -29,21 +29,50 @@ func (d *Decompressor) Prefetch(b []byte) {
 // Steady decompresses a packet whose context is on the steady path. It returns
 // nil, and changes nothing, for any other packet or if the CRC fails.
 func (d *Decompressor) Steady(dst, b []byte, now time.Duration) []byte {
-	// The IP-ID and the checksum are the most that the irregular chain has here.
-	const maxIrregularLen = 4
 	first, cid, b := d.receiver.CIDs.Cut(b)
-	if cid >= len(d.contexts) || len(b) < maxIrregularLen || len(b) > math.MaxUint16-shortHeaderLen {
+	if cid >= len(d.contexts) || len(b) > math.MaxUint16-shortHeaderLen {
 		return nil
 	}
 	ctx := &d.contexts[cid]
-	next := counters{msn: ctx.wrapMSN(ctx.msn + 1), ts: ctx.ts + ctx.tsStride, id: ctx.id, coverage: ctx.coverage}
-	if ctx.shape == unsteady || first>>3 != byte(next.msn&0x0f) || d.receiver.Holder(cid) != ctx.profile {
+	if ctx.shape == unsteady || d.receiver.Holder(cid) != ctx.profile {
 		return nil
 	}
-	switch {
-	case ctx.idBehavior.sequential():
-		next.id = ctx.idBehavior.advance(ctx.id, 1)
-	case ctx.idBehavior == idRandom && ctx.shape == shapeIPv4:
+	next := counters{msn: ctx.wrapMSN(ctx.msn + 1), ts: ctx.ts + ctx.tsStride, id: ctx.id, coverage: ctx.coverage}
+	sum := lsb{uint32(first & 7), 3}
+	var rtp uint64
+	if first>>3 == byte(next.msn&0x0f) {
+		if ctx.idBehavior.sequential() {
+			next.id = ctx.idBehavior.advance(ctx.id, 1)
+		}
+	} else {
+		f := ctx.formatOf(first)
+		if f == nil || len(b) < int(f.size)-1 {
+			return nil
+		}
+		word := uint32(first)
+		for _, octet := range b[:f.size-1] {
+			word = word<<8 | uint32(octet)
+		}
+		b = b[f.size-1:]
+		// The general path deals with a gap in the MSN.
+		if f.msn.get(word).bits != lowBits(next.msn, f.msn.k) || f.ts.k > 0 && ctx.tsStride == 0 {
+			return nil
+		}
+		if ctx.idBehavior.sequential() {
+			next.id = ctx.idBehavior.decodeID(f.id.get(word), &ctx.counters, next.msn)
+		}
+		if f.ts.k > 0 {
+			next.ts = ctx.unscale(f.ts.get(word), quarter(f.ts.k))
+		}
+		sum = f.crc.get(word)
+		rtp = uint64(f.marker.get(word).bits) * rtpWordMarker
+	}
+	// The IP-ID and the checksum are the most that the irregular chain has here.
+	const maxIrregularLen = 4
+	if len(b) < maxIrregularLen {
+		return nil
+	}
+	if ctx.idBehavior == idRandom && ctx.shape == shapeIPv4 {
 		next.id, b = be.Uint16(b), b[2:]
 	}
 	var m moving
@@ -65,11 +94,10 @@ func (d *Decompressor) Steady(dst, b []byte, now time.Duration) []byte {
 		m.id = next.id
 		m.checksum = ctx.ipChecksum(m.length, m.id)
 	}
-	var rtp uint64
 	if ctx.rtp {
-		rtp = rtpCounters(next.msn, next.ts)
+		rtp |= uint64(next.msn)<<32 | uint64(next.ts)
 	}
-	if ctx.crcOf(m, rtp) != first&7 {
+	if uint32(ctx.crcOf(sum.k, ctx.termOf(m, rtp))) != sum.bits {
 		return nil
 	}
 
@@ -99,8 +127,7 @@ func (d *Decompressor) Steady(dst, b []byte, now time.Duration) []byte {
 		be.PutUint32(h[selectorLen:], m.transport)
 	}
 	if ctx.rtp {
-		header.RTP(h[header.UDPLen:]).SetSequence(uint16(next.msn))
-		header.RTP(h[header.UDPLen:]).SetTimestamp(next.ts)
+		be.PutUint64(h[header.UDPLen:], be.Uint64(ctx.rtpHeader(ctx.short[:]))&^rtpMoving|rtp)
 	}
 	return append(dst, b...)
 }

@@ -7,27 +7,25 @@ import (
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 
-// arm opens the steady path after a pt_0_crc3 packet, if more of them would teach the context nothing.
+// arm opens the steady path, if no change is being repeated or is in doubt.
 func (c *Compressor) arm(ctx *sendContext) {
-	if c.General || ctx.items != 1 || ctx.learner != (learner{}) || ctx.rtp && !ctx.strideLearned ||
-		ctx.coverageBehavior == coverageIrregular || ctx.window.stale(c.repetitions) != 0 || ctx.ipOnly() && !isOpaque(ctx.next()) {
+	w := &ctx.window
+	if c.General || ctx.items != 1 || w.stale(c.repetitions) != 0 || ctx.idMisses != 0 || ctx.msn != ctx.newestMSN ||
+		ctx.coverageBehavior == coverageIrregular || ctx.ipOnly() && !isOpaque(ctx.next()) {
 		return
 	}
-	if n, ok := ctx.window.extent(&ctx.state, c.window); !ok || n != c.window {
-		return
-	}
-	// The path looks only at the oldest reference, so all must lie in order on one line.
-	for age := uint8(1); age < min(c.window, ctx.window.count); age++ {
-		if ctx.msnDelta(ctx.window.at(age-1).msn, ctx.window.at(age).msn) <= 0 {
+	// The references must be in order, so that no packet after the newest can look late.
+	for age := range min(c.window, w.count) {
+		if w.at(age).stale&lookedLate != 0 || age > 0 && uint32(ctx.msnDelta(w.at(age-1).msn, w.at(age).msn)) > maxSteadyStep {
 			return
 		}
 	}
-	d := &c.deltas
-	ctx.window.measure(d, &ctx.state, ctx.drift, c.window)
-	if pt0CRC3.carries(&ctx.state, d, false) {
-		ctx.template = newTemplate(&ctx.state, ctx.headers(), headerCRC(3, ctx.headers()))
-	}
+	ctx.template = newTemplate(&ctx.state, ctx.headers())
+	ctx.inLine = false
 }
+
+// maxSteadyStep is more than any pt_* format lets the MSN move.
+const maxSteadyStep = 1 << 8
 
 // isOpaque reports whether the choice of a profile looks no further than a protocol's number.
 func isOpaque(protocol uint8) bool {
@@ -126,7 +124,7 @@ func (c *Compressor) steady(dst, b []byte, cid int, now time.Duration) []byte {
 		m = moving{length: uint16(first >> 32), id: uint16(first >> 16), checksum: uint16(second >> 32)}
 		differences := (first^be.Uint64(t[:]))&^ipv4LengthAndID | (second^be.Uint64(t[8:]))&^ipv4Checksum
 		if differences != 0 || le.Uint32(ip[16:]) != le.Uint32(t[16:]) || int(m.length) != len(b) ||
-			m.checksum != ctx.ipChecksum(m.length, m.id) || !ctx.expectsID(m.id) {
+			m.checksum != ctx.ipChecksum(m.length, m.id) {
 			return nil
 		}
 		transport, was = b[header.IPv4Len:], t[header.IPv4Len:]
@@ -142,37 +140,43 @@ func (c *Compressor) steady(dst, b []byte, cid int, now time.Duration) []byte {
 		transport, was = b[header.IPv6Len:], t[header.IPv6Len:]
 	}
 
-	next := counters{msn: ctx.wrapMSN(ctx.msn + 1), ts: ctx.ts + ctx.tsStride, id: m.id}
+	next := counters{msn: ctx.wrapMSN(ctx.msn + 1), id: m.id}
 	if !ctx.ipOnly() {
 		word := be.Uint64(transport)
 		m.transport = uint32(word)
 		next.coverage = flag(ctx.lite(), uint16(word>>16))
-		if uint32(word>>32) != be.Uint32(was) || !ctx.expectsTransport(m.transport, len(transport)) {
+		if ctx.esp() {
+			next.msn = m.transport
+		}
+		if uint32(word>>32) != be.Uint32(was) || !ctx.esp() && !ctx.expectsDatagram(m.transport, len(transport)) {
 			return nil
 		}
 	}
 	var rtp uint64
 	if ctx.rtp {
 		is, was := (*[header.RTPLen]byte)(transport[header.UDPLen:]), (*[header.RTPLen]byte)(was[header.UDPLen:])
-		rtp = rtpCounters(next.msn, next.ts)
-		// The general path deals with a wraparound of the timestamp.
-		if be.Uint64(is[:]) != uint64(be.Uint16(was[:]))<<48|rtp || next.ts < ctx.ts ||
-			le.Uint32(is[header.RTPSSRC:]) != le.Uint32(was[header.RTPSSRC:]) {
+		word := be.Uint64(is[:])
+		if (word^be.Uint64(was[:]))&^rtpMoving != 0 || le.Uint32(is[header.RTPSSRC:]) != le.Uint32(was[header.RTPSSRC:]) || header.RTP(is[:]).IsRTCP() {
 			return nil
 		}
-	}
-	w := &ctx.window
-	if w.bundle != s.Bundle && ctx.msnDelta(next.msn, w.at(min(c.window, w.count)-1).msn) > c.reach {
-		return nil
+		rtp = word & rtpMoving
+		next.msn, next.ts = uint32(uint16(word>>32)), uint32(word)
 	}
 
-	w.push(sent{msn: next.msn, ts: next.ts, drift: w.at(0).drift, id: next.id}, s.Bundle)
-	ctx.counters = next
+	term, marker := ctx.termOf(m, rtp), rtp&rtpWordMarker != 0
+	if !marker && c.staysInLine(ctx, next) {
+		ctx.counters = next
+		dst = s.CIDs.Append(dst, cid, byte(next.msn&0x0f)<<3|ctx.crcOf(3, term))
+	} else if f := c.advance(ctx, next, marker); f != nil {
+		dst = f.appendBase(dst, s.CIDs, cid, &ctx.state, marker, ctx.crcOf(f.crc.k, term))
+	} else {
+		return nil
+	}
+	ctx.window.push(sent{msn: next.msn, ts: next.ts, id: next.id}, s.Bundle)
 	ctx.newestMSN = next.msn
 	ctx.packets++
 	s.Flows.Use(cid, now)
 	s.Last = channel.Info{CID: cid, Profile: ctx.profile}
-	dst = s.CIDs.Append(dst, cid, byte(next.msn&0x0f)<<3|ctx.crcOf(m, rtp))
 	if ctx.shape == shapeIPv4 && ctx.idBehavior == idRandom {
 		dst = be.AppendUint16(dst, m.id)
 	}
@@ -182,20 +186,53 @@ func (c *Compressor) steady(dst, b []byte, cid int, now time.Duration) []byte {
 	return append(dst, b[ctx.size:]...)
 }
 
-// expectsID reports whether an IP-ID needs no bits in the base header, and bears out its behavior.
-func (ctx *sendContext) expectsID(id uint16) bool {
-	if behavior := ctx.idBehavior; behavior.sequential() {
-		return id == behavior.advance(ctx.id, 1)
+// staysInLine reports whether pt_0_crc3 carries a packet, without a look at each reference.
+func (c *Compressor) staysInLine(ctx *sendContext, next counters) bool {
+	if !ctx.inLine || next.msn != ctx.wrapMSN(ctx.msn+1) || uint64(next.ts) != uint64(ctx.ts)+uint64(ctx.tsStride) {
+		return false
 	}
-	return idBehaviorOf(ctx.idBehavior, id, ctx.id, 1) == ctx.idBehavior
+	if ctx.idBehavior.sequential() {
+		if next.id != ctx.idBehavior.advance(ctx.id, 1) {
+			return false
+		}
+	} else if !ctx.keepsIDBehavior(next.id, 1) {
+		return false
+	}
+	w := &ctx.window
+	return w.bundle == c.sender.Bundle || uint32(ctx.msnDelta(next.msn, w.at(min(c.window, w.count)-1).msn)) <= uint32(c.reach)
 }
 
-// expectsTransport reports whether the second word of a transport header of some length follows from the context.
-func (ctx *sendContext) expectsTransport(word uint32, length int) bool {
-	switch {
-	case ctx.esp():
-		return word == ctx.msn+1
-	case ctx.coverageBehavior == coverageStatic:
+func (ctx *sendContext) keepsIDBehavior(id uint16, steps int32) bool {
+	return ctx.shape == shapeIPv6 || idBehaviorOf(ctx.idBehavior, id, ctx.id, steps) == ctx.idBehavior
+}
+
+// advance gives a context its next counters, and returns the format that carries them.
+// It returns nil, and changes nothing, if there is none or a control field is in doubt.
+func (c *Compressor) advance(ctx *sendContext, next counters, marker bool) *format {
+	last, strides := ctx.counters, ctx.strides
+	steps := ctx.msnDelta(next.msn, last.msn)
+	if steps < 0 || !ctx.keepsIDBehavior(next.id, steps) || ctx.rtp && strides.observe(ctx.tsStride, next.ts-last.ts, steps) != ctx.tsStride {
+		return nil
+	}
+	window := c.window
+	if ctx.window.joins(c.sender.Bundle) {
+		window = 1
+	}
+	ctx.counters = next
+	ctx.window.measure(&c.deltas, &ctx.state, 0, window)
+	f := ctx.smallest(&c.deltas, marker)
+	if f == nil {
+		ctx.counters = last
+		return nil
+	}
+	ctx.strides = strides
+	ctx.inLine = f.size == pt0CRC3.size && window == c.window && (!ctx.rtp || strides == strideLearner{learned: true})
+	return f
+}
+
+// expectsDatagram reports whether the second word of a UDP or UDP-Lite header suits the control fields and a length.
+func (ctx *sendContext) expectsDatagram(word uint32, length int) bool {
+	if ctx.coverageBehavior == coverageStatic {
 		return uint16(word>>16) == ctx.coverage
 	}
 	return int(word>>16) == length && (ctx.lite() || uint16(word) != 0 == ctx.checksumUsed)
