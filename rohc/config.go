@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
+	"github.com/hcappliance/hcappliance/rohc/internal/rfc5225"
 )
 
 // Limits of a [Config].
@@ -87,8 +88,8 @@ type Config struct {
 	// ListContexts is how many flows at once may have CSRC lists or extension
 	// headers compressed. Further flows keep them in the payload. The default is 128.
 	ListContexts int
-	// ReorderRatio is how much reordering the ROHCv2 profiles are to survive. It
-	// raises Repetitions and Window for them to 2, 4, 8 or 4. The decompressor needs no setting.
+	// ReorderRatio is how much reordering the ROHCv2 profiles are to survive. On a channel that has
+	// any, Repetitions is at least as many as a packet may be ahead. The decompressor needs no setting.
 	ReorderRatio ReorderRatio
 }
 
@@ -174,6 +175,9 @@ func (c Config) params() (channel.Params, error) {
 	}
 	for _, profile := range profiles {
 		p.Profiles.Add(channel.Profile(profile))
+	}
+	if p.Profiles.HasV2() {
+		p.Repetitions = max(p.Repetitions, rfc5225.MinRepetitions(p.ReorderRatio))
 	}
 	return p, nil
 }

@@ -63,3 +63,24 @@ func ExampleSplitFeedback() {
 	// 0 octets of feedback, 60 of packet, <nil>
 	// 5 octets of feedback, 60 of packet, <nil>
 }
+
+func ExampleProfilesV2() {
+	config := rohc.Config{Profiles: rohc.ProfilesV2(), ReorderRatio: rohc.ReorderQuarter}
+	c, _ := rohc.NewCompressor(config)
+	d, _ := rohc.NewDecompressor(config)
+
+	call := voice()
+	var compressed [10][]byte
+	for i := range compressed {
+		compressed[i], _ = c.Compress(nil, call.next(), 0)
+	}
+	// The link delivers one packet three places late.
+	restored := 0
+	for _, i := range []int{0, 1, 2, 3, 4, 6, 7, 8, 5, 9} {
+		if _, err := d.Decompress(nil, compressed[i], 0); err == nil {
+			restored++
+		}
+	}
+	fmt.Println(restored, "packets restored by", d.Last().Profile)
+	// Output: 10 packets restored by rtp-v2
+}

@@ -17,6 +17,7 @@ func TestConfigIsChecked(t *testing.T) {
 		{MaxCID: -1}, {MaxCID: rohc.MaxLargeCID + 1}, {MaxCID: 1, SingleContext: true}, {MRRU: -1}, {MRRU: 1 << 20},
 		{Mode: 3}, {Repetitions: -1}, {Repetitions: 9}, {Window: -1}, {Window: 9}, {Refresh: -1}, {RoundTrip: -1},
 		{Jitter: -1}, {ListContexts: -1}, {Decline: []rohc.Mode{3}}, {Profiles: []rohc.Profile{5}}, {Profiles: []rohc.Profile{0x105}},
+		{Profiles: []rohc.Profile{rohc.ProfileUDPv2, rohc.ProfileUDP}}, {ReorderRatio: 4}, {ReorderRatio: rohc.ReorderHalf, MRRU: 100},
 	} {
 		if _, err := rohc.NewCompressor(config); err == nil {
 			t.Errorf("NewCompressor took %+v", config)

@@ -149,9 +149,6 @@ func TestV2ReorderingWithinTheRatioLosesNothing(t *testing.T) {
 			originals[i] = f.next()
 			wires[i] = l.compress(originals[i])
 		}
-		if l.c.Last().Profile == rohc.ProfileUncompressed {
-			t.Skip("this flow has headers that ROHCv2 cannot compress")
-		}
 		// The receiving end learns the ratio from the packets.
 		config.ReorderRatio = rohc.ReorderNone
 		l = newLink(t, config)

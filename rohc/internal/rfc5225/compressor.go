@@ -55,8 +55,7 @@ type Compressor struct {
 	sender *channel.Sender
 	ratio  reorderRatio
 	// reach is that of the ratio, ready for the steady path.
-	reach int32
-	// repetitions and window are the channel's, or as many as the reorder ratio needs.
+	reach               int32
 	repetitions, window uint8
 	contexts            []sendContext
 
@@ -72,9 +71,8 @@ type Compressor struct {
 // NewCompressor returns a compressor with no contexts.
 func NewCompressor(s *channel.Sender) *Compressor {
 	ratio := reorderRatio(s.ReorderRatio)
-	repetitions := max(s.Repetitions, ratio.minWindow())
 	return &Compressor{
-		sender: s, ratio: ratio, reach: ratio.reach(), repetitions: uint8(repetitions), window: uint8(max(s.Window, repetitions)),
+		sender: s, ratio: ratio, reach: ratio.reach(), repetitions: uint8(s.Repetitions), window: uint8(max(s.Window, s.Repetitions)),
 		ports: slices.Sorted(slices.Values(s.RTPPorts)), random: rand.New(rand.NewPCG(s.Seed, 5225)),
 	}
 }

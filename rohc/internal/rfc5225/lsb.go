@@ -1,7 +1,5 @@
 package rfc5225
 
-import "github.com/hcappliance/hcappliance/rohc/internal/channel"
-
 // reorderRatio is the control field reorder_ratio (section 6.3.2): how many
 // quarters of the MSN's interpretation interval lie behind the reference.
 type reorderRatio uint8
@@ -23,8 +21,11 @@ func (r reorderRatio) depth() int32 { return int32(r.offset(shortMSNBits)) }
 // reach returns by how many steps of the MSN a packet of any format may be ahead.
 func (r reorderRatio) reach() int32 { return 1<<shortMSNBits - 1 - r.depth() }
 
-// minWindow returns how many references a packet must suit if it is to overtake others.
-func (r reorderRatio) minWindow() int { return int(min(r.depth()+1, r.reach(), channel.MaxWindow)) }
+// MinRepetitions returns how many packets must carry each change if one of them may overtake the others.
+func MinRepetitions(ratio uint8) int {
+	r := reorderRatio(ratio)
+	return int(min(r.depth()+1, r.reach()))
+}
 
 // quarter returns p for k bits of every other field. With no bits the value is the reference.
 func quarter(k uint8) int64 { return max(int64(1)<<(k&63)>>2-1, 0) }
