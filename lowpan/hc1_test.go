@@ -31,7 +31,7 @@ func TestHC1Vectors(t *testing.T) {
 	for text, packet := range hc1Vectors {
 		frame := unhex(text)
 		c.expectPacket(t, sample{frame, packet}, testLink)
-		for n := range len(frame) {
+		for n := range frame {
 			cut, err := c.decompress(t, frame[:n], testLink)
 			if !errors.Is(err, lowpan.ErrMalformed) && (err != nil || len(packet)-len(cut) != len(frame)-n) {
 				t.Errorf("%s cut to %d gives %x, %v", text, n, cut, err)

@@ -108,7 +108,7 @@ func (f file) parse(text []byte) (root *yaml.Node, err error) {
 // syntaxError finds the line where the parser gives none: it is the first by which the text has the same fault.
 func (f file) syntaxError(text []byte, err error) error {
 	message := strings.TrimPrefix(err.Error(), "yaml: ")
-	if !strings.HasPrefix(message, "line ") {
+	if !strings.HasPrefix(message, "line ") && len(text) <= maxSearched {
 		lines := bytes.SplitAfter(text, []byte("\n"))
 		before := sort.Search(len(lines)-1, func(n int) bool {
 			partErr := yaml.Unmarshal(bytes.Join(lines[:n+1], nil), new(yaml.Node))

@@ -11,6 +11,8 @@ const (
 	// stands for, and with it the time that reading the file takes.
 	maxExpanded = 4 * maxFile
 	maxDepth    = 16
+	// maxSearched bounds the files in which the line of a fault is searched for, as that parses them many times.
+	maxSearched = 64 << 10
 	// maxMessage bounds an error, which may quote the file.
 	maxMessage = 300
 )
