@@ -85,6 +85,13 @@ type Config struct {
 	// changes, as the later profiles do. That saves two octets a packet. It goes
 	// beyond RFC 3095, but this package and librohc both understand it.
 	ConstantID bool
+	// NullESP lets the compressor look inside ESP packets that are not encrypted, and
+	// compress the UDP or IP header there (RFC 3095 section 5.8.4.3). The decompressor
+	// always takes such packets, but librohc and early versions of this package do not.
+	NullESP bool
+	// Strict makes the decompressor keep to the RFCs where librohc's streams rely on
+	// another reading. Set it unless the far end may be librohc.
+	Strict bool
 	// ListContexts is how many flows at once may have CSRC lists or extension
 	// headers compressed. Further flows keep them in the payload. The default is 128.
 	ListContexts int
@@ -154,6 +161,8 @@ func (c Config) params() (channel.Params, error) {
 		Jitter:       c.Jitter,
 		ConstantID:   c.ConstantID,
 		AllFormats:   c.AllFormats,
+		NullESP:      c.NullESP,
+		Strict:       c.Strict,
 		ListContexts: cmp.Or(c.ListContexts, 128),
 		ReorderRatio: uint8(c.ReorderRatio),
 	}

@@ -106,6 +106,17 @@ func TestRejectAndContextMemory(t *testing.T) {
 	profileOf(f, rohc.ProfileRTPLite)
 	profileOf(voice(), rohc.ProfileRTP)
 
+	// A flow that has no list and no second IP header to give up goes uncompressed (RFC 3843 section 3.7).
+	l, f = newLink(t, rohc.Config{}), voice().with(asLite)
+	profileOf(f, rohc.ProfileRTPLite)
+	l.tell("f6 9000 30 90 1100")
+	profileOf(f, rohc.ProfileUncompressed)
+	profileOf(voice(), rohc.ProfileRTP)
+	l.now += 29 * time.Second
+	profileOf(f, rohc.ProfileUncompressed)
+	l.now += time.Second
+	profileOf(f, rohc.ProfileRTPLite)
+
 	// Nine IPv4 headers are more than a context holds.
 	for profile, want := range map[string]string{"08": "f6 a000 30 90 1100", "02": "f6 a000 20 30 1100"} {
 		l := newLink(t, rohc.Config{Mode: rohc.Optimistic})

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc"
 )
 
@@ -13,6 +14,7 @@ func fuzzConfig(bits byte) rohc.Config {
 	return rohc.Config{
 		MaxCID: 3, LargeCIDs: bits&1 != 0, Mode: rohc.Mode(bits >> 1 & 3 % 3), Bundled: bits&8 != 0, AllFormats: bits&16 == 0,
 		Jitter: time.Duration(bits>>5&1) * tick, Repetitions: 1 + int(bits>>6), ListContexts: 1, MRRU: 300,
+		NullESP: bits&16 == 0, Strict: bits%3 == 0,
 	}
 }
 
@@ -40,6 +42,9 @@ func addSeedsFor(f *testing.F, config func(bits byte) rohc.Config, pick func(pac
 		bits := byte(seed * 37)
 		l, packets := newLink(f, config(bits)), newTraffic(seed, 1, false)
 		packets.calm, packets.flows[0].payload = 2, 2
+		if seed%5 == 0 {
+			packets.flows[0].layers[0].tunnel = header.ProtoESP
+		}
 		var input []byte
 		for range 10 {
 			packet := packets.next()
@@ -116,7 +121,7 @@ func FuzzRoundTrip(f *testing.F) {
 func TestDamagedExchanges(t *testing.T) {
 	forSeeds(t, 100, func(t *testing.T, seed uint64) {
 		r := seeded(seed)
-		l, packets := newLink(t, fuzzConfig(byte(seed))), newTraffic(seed, 1+r.IntN(3), false)
+		l, packets := newLink(t, fuzzConfig(byte(seed))), newTraffic(seed, 1+r.IntN(3), false).withNullESP()
 		damage := func(b []byte) []byte {
 			b = bytes.Clone(b)
 			for range min(len(b), 1+r.IntN(3)) {

@@ -2,6 +2,7 @@ package rohc_test
 
 import (
 	"bytes"
+	"errors"
 	"testing"
 
 	"github.com/hcappliance/hcappliance/internal/packet/header"
@@ -174,4 +175,63 @@ func TestLongListsNeedAllFormats(t *testing.T) {
 			t.Errorf("with AllFormats %v, four extension headers went by %v, want %v", all, got, want)
 		}
 	}
+}
+
+// A list holds 15 items or 1,024 octets. The compressor leaves the rest in the payload.
+func TestListLimits(t *testing.T) {
+	for _, test := range []struct {
+		headers int
+		units   byte
+		want    rohc.Profile
+	}{{15, 0, rohc.ProfileRTP}, {16, 0, rohc.ProfileIP}, {4, 31, rohc.ProfileRTP}, {5, 25, rohc.ProfileIP}} {
+		l, f := newLink(t, rohc.Config{AllFormats: true}), voice()
+		f.layers[0].v6 = true
+		// Items change faster than the decompressor can be known to have them, and so fill its table.
+		for i := range 60 {
+			f.layers[0].options = nil
+			for j := range test.headers {
+				f.layers[0].options = append(f.layers[0].options, [2]byte{test.units, byte(j + 16*(j%2)*(i%7))})
+			}
+			l.run(f, 1+i%9/8*5)
+		}
+		if got := l.c.Last().Profile; got != test.want {
+			t.Errorf("%d headers of %d units went by %v, want %v", test.headers, 1+test.units, got, test.want)
+		}
+	}
+	// An IR packet of the UDP profile whose one item has 1,032 octets.
+	wire := append(unhex("fd 02 00  600000 11"+hosts6+"9c40 9c42  00 40 01 80 3c 80"), make([]byte, 1040)...)
+	if _, err := newLink(t, rohc.Config{}).deliver(wire); !errors.Is(err, rohc.ErrTooLarge) {
+		t.Errorf("got %v, want ErrTooLarge", err)
+	}
+}
+
+// A decompressor has lists for twice ListContexts flows, and frees those of a CID that passes to another profile.
+func TestDecompressorListContexts(t *testing.T) {
+	l := newLink(t, rohc.Config{ListContexts: 1})
+	start := func(cid string) error {
+		h := unhex(cid + "fd 02 00  600000 11" + hosts6 + "9c40 9c42  00 40 21 01 80 3c00010400000000 931b 0001")
+		h[3] = bitCRC(8, h)
+		_, err := l.deliver(append(h, unhex(data)...))
+		return err
+	}
+	if err := errors.Join(start("e1"), start("e2")); err != nil {
+		t.Fatal(err)
+	}
+	if err := start("e3"); !errors.Is(err, rohc.ErrTooLarge) {
+		t.Fatalf("a third flow gave %v, want ErrTooLarge", err)
+	}
+	uncompressed := unhex("e1 fc 00")
+	l.expect(append(uncompressed, bitCRC(8, uncompressed), 0x45), []byte{0x45})
+	if err := start("e3"); err != nil {
+		t.Error(err)
+	}
+}
+
+// With TS_STRIDE 0 a packet without TS bits has the TS of the last (RFC 4815 section 4.2).
+func TestStrideOfZero(t *testing.T) {
+	s := newScript(t, rohc.Config{}, ipv4RTP, false, func(*flow) {})
+	s.step(rtpIR+firstDynamic+"00 05 00", irCRC)
+	s.f.stride = 0
+	s.step("30 cccc", uo0CRC)
+	s.step("38 cccc", uo0CRC)
 }

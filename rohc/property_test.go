@@ -28,6 +28,7 @@ func randomConfig(r *rand.Rand) rohc.Config {
 		MaxCID: []int{15, 15, 200}[r.IntN(3)], Repetitions: 1 + r.IntN(4), Window: r.IntN(rohc.MaxWindow + 1),
 		Mode: rohc.Mode(r.IntN(3)), AllFormats: r.IntN(3) > 0, ConstantID: r.IntN(2) == 0, Bundled: r.IntN(2) == 0,
 		Jitter: time.Duration(r.IntN(4)/3) * tick, RTPPorts: []uint16{5002}[:r.IntN(2)], Seed: r.Uint64() | 1,
+		NullESP: r.IntN(4) > 0, Strict: r.IntN(2) == 0,
 	}
 }
 
@@ -45,7 +46,7 @@ func TestAnyPacketIsExact(t *testing.T) {
 				config.Profiles = append(config.Profiles, []rohc.Profile{1, 2, 3, 4, 7, 8}[r.IntN(6)])
 			}
 		}
-		l, packets := newLink(t, config), newTraffic(seed, 1+r.IntN(6), false)
+		l, packets := newLink(t, config), newTraffic(seed, 1+r.IntN(6), false).withNullESP()
 		l.delay = r.IntN(40)
 		for range 600 {
 			packet := packets.next()
@@ -68,7 +69,7 @@ func TestLossWithinTheWindowIsHarmless(t *testing.T) {
 		r := seeded(seed)
 		config := randomConfig(r)
 		config.RTPPorts = []uint16{5002}
-		l, packets := newLink(t, config), newTraffic(seed, 1, false)
+		l, packets := newLink(t, config), newTraffic(seed, 1, false).withNullESP()
 		l.delay = r.IntN(40)
 		// Streams that look like RTP now and then would move between contexts, and so break the count of losses.
 		packets.flows[0].rtp, packets.flows[0].port = true, 5002
@@ -102,7 +103,7 @@ func TestReliableModeSurvivesAnyLoss(t *testing.T) {
 		r := seeded(seed)
 		config := randomConfig(r)
 		config.Mode, config.Bundled, config.RTPPorts = rohc.Reliable, false, []uint16{5002}
-		packets := newTraffic(seed, 1, false)
+		packets := newTraffic(seed, 1, false).withNullESP()
 		if !packets.flows[0].rtp {
 			config.Profiles = []rohc.Profile{0, 2, 3, 4, 8}
 		}

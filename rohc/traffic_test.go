@@ -225,6 +225,9 @@ func (f *flow) transport() []byte {
 }
 
 func (l *ipLayer) wrap(f *flow, payload []byte, protocol uint8) []byte {
+	if l.tunnel == header.ProtoESP {
+		payload = append(payload, l.espTrailer(f, protocol)...)
+	}
 	if l.tunnel != 0 {
 		payload, protocol = append(l.tunnelHeader(f, protocol), payload...), l.tunnel
 	}
@@ -274,6 +277,8 @@ func (l *ipLayer) tunnelHeader(f *flow, next uint8) []byte {
 	switch l.tunnel {
 	case header.ProtoAH:
 		return append(be.AppendUint32([]byte{next, 4, 0, 0, 0, 0, 1, 0}, l.sequence), f.noise(12)...)
+	case header.ProtoESP:
+		return be.AppendUint32([]byte{0, 0, 1, 0}, l.sequence)
 	case header.ProtoMinimalEncap:
 		mine := []byte{next, 0x80, 0xab, 0xcd, 203, 0, 113, 1, 203, 0, 113, 2}
 		if l.soundMINE {
@@ -297,6 +302,15 @@ func (l *ipLayer) tunnelHeader(f *flow, next uint8) []byte {
 	return gre
 }
 
+// espTrailer has padding that counts up while the TOS is even.
+func (l *ipLayer) espTrailer(f *flow, next uint8) []byte {
+	padding := []byte{1, 2, 3}[:f.random.IntN(4)]
+	if l.tos%2 != 0 {
+		padding = f.noise(len(padding))
+	}
+	return append(append(padding, byte(len(padding)), next), f.noise(12)...)
+}
+
 // traffic is a few random flows that take turns at random.
 type traffic struct {
 	random *rand.Rand
@@ -311,6 +325,16 @@ func newTraffic(seed uint64, flows int, plain bool) *traffic {
 	t := &traffic{random: r, plain: plain, calm: []int{2, 10, 40}[r.IntN(3)]}
 	for i := range flows {
 		t.flows = append(t.flows, randomFlow(r, uint8(i+1), plain))
+	}
+	return t
+}
+
+// withNullESP gives some of the flows an ESP header without encryption.
+func (t *traffic) withNullESP() *traffic {
+	for _, f := range t.flows {
+		if t.random.IntN(6) == 0 {
+			f.layers[t.random.IntN(len(f.layers))].tunnel = header.ProtoESP
+		}
 	}
 	return t
 }

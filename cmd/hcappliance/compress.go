@@ -49,6 +49,7 @@ func newConversion(run conversion, saves bool, cmd *cobra.Command) *cobra.Comman
 		"MTU of the WAN (1500); in standard framing, `bytes` in an IEEE 802.15.4 frame (127) or a SCHC fragment (no limit)")
 	if !saves {
 		config.BindTrailer(cmd.Flags(), &options.Trailer)
+		cmd.Flags().BoolVar(&options.Strict, "strict", false, "in standard framing, read rohc as the RFCs have it where librohc means something else")
 	} else {
 		cmd.Flags().BoolVar(&options.AllFormats, "all-formats", false,
 			"in standard framing, let rohc and rohcv2 use what librohc cannot read, such as the RTP profile of rohcv2")

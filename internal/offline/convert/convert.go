@@ -53,6 +53,8 @@ type Options struct {
 	IntegrityCheck bool
 	// AllFormats lets standard ROHC and ROHCv2 use what librohc cannot read.
 	AllFormats bool
+	// Strict reads standard ROHC as the RFCs have it, where librohc means something else.
+	Strict bool
 }
 
 // Summary is what a conversion did.

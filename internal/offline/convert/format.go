@@ -100,7 +100,7 @@ func (f Format) NewDecompressor(options Options) (standard.Converter, error) {
 	case link.IPHC:
 		return standard.NewIPHCDecompressor(iphc2507.Config{})
 	default:
-		return standard.NewROHCDecompressor(rohc.Config{LargeCIDs: !c.SmallCIDs, Profiles: f.rohcProfiles()})
+		return standard.NewROHCDecompressor(rohc.Config{LargeCIDs: !c.SmallCIDs, Strict: options.Strict, Profiles: f.rohcProfiles()})
 	}
 }
 

@@ -47,6 +47,8 @@ type Params struct {
 	Jitter       time.Duration
 	ConstantID   bool
 	AllFormats   bool
+	NullESP      bool
+	Strict       bool
 	ListContexts int
 	ReorderRatio uint8
 	// RefreshSpacing is the fewest packets between the periodic IR packets of a ROHCv2 context.

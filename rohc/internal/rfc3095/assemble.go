@@ -7,10 +7,16 @@ import (
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 
-// measure sets datagramLen for a payload of n octets, and returns the length of the whole packet.
-func (p *packet) measure(n int) (int, error) {
-	p.datagramLen = len(p.transport()) + n
-	total := int(p.ipLen)
+// measure takes what follows a ROHC header, and sets datagramLen and the trailer.
+// It returns the payload, and the length of the whole packet.
+func (p *packet) measure(rest []byte) (payload []byte, total int, err error) {
+	if payload = rest; p.listed {
+		if payload, err = p.restoreTrailer(rest); err != nil {
+			return nil, 0, err
+		}
+	}
+	p.datagramLen = len(p.transport()) + len(payload)
+	total = int(p.ipLen) + len(p.trailer)
 	if p.listed {
 		p.datagramLen += len(p.csrcs().used())
 		for level := range int(p.ips) {
@@ -25,10 +31,10 @@ func (p *packet) measure(n int) (int, error) {
 	if !p.ip(0).is4() {
 		limit += header.IPv6Len
 	}
-	if total > limit || total-n > MaxHeaderLen {
-		return 0, channel.ErrTooLarge
+	if total > limit || total-len(rest) > MaxHeaderLen {
+		return nil, 0, channel.ErrTooLarge
 	}
-	return total, nil
+	return payload, total, nil
 }
 
 // assemble appends the headers of a packet whose length measure gave.
@@ -53,6 +59,9 @@ func (p *packet) assemble(dst []byte, total int) []byte {
 		}
 		if p.listed {
 			dst = l.appendHeaders(dst, next)
+			if l.find(header.ProtoESP) >= 0 {
+				end -= len(p.trailer)
+			}
 		}
 	}
 	return p.assembleTransport(dst)
@@ -60,11 +69,7 @@ func (p *packet) assemble(dst []byte, total int) []byte {
 
 func (l *list) appendHeaders(dst []byte, last uint8) []byte {
 	for i := range int(l.count) {
-		next := last
-		if i+1 < int(l.count) {
-			next = l.item(i + 1).protocol()
-		}
-		dst = l.item(i).appendHeader(dst, next)
+		dst = l.item(i).appendHeader(dst, l.after(i, last))
 	}
 	return dst
 }

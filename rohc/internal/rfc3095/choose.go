@@ -44,8 +44,24 @@ func (d *demand) survey(ctx *sendContext, p *state, n, repetitions int, timing *
 			d.tsInferred = d.tsInferred && p.sn >= ref.sn && delta >= 0
 			d.surveyTS(p, ref.ts, delta, timing, ctx.slot(age))
 		}
+		if ref.stale&merged != 0 {
+			d.surveyReach(p, ref, delta, ctx.reach(age), timing, ctx.slot(age))
+		}
 	}
 	d.allowForStale(p)
+}
+
+// surveyReach takes in the far end of the packets that a merged reference answers for.
+func (d *demand) surveyReach(p *state, ref *reference, delta, reach int32, timing *timing, slot int) {
+	d.sn.include(int64(delta) - int64(reach))
+	switch {
+	case !p.traits().rtp:
+	case ref.stale&changeStride != 0:
+		d.ts = fullSpan
+	case ref.stale&offLineTS == 0:
+		d.tsInferred = d.tsInferred && delta >= reach
+		d.surveyTS(p, inferTS(ref.ts, p.stride, reach), delta-reach, timing, slot)
+	}
 }
 
 // timing is what timer-based compression needs to know (section 4.5.4).

@@ -11,7 +11,7 @@ import (
 // Classify implements channel.Compressor. A flow that cannot have a context for
 // all its headers tries for one with only its first IP header and no lists.
 func (c *Compressor) Classify(b []byte, now time.Duration) (channel.Profile, uint64) {
-	for _, r := range [...]reach{{ips: maxIPs, options: true, all: c.sender.AllFormats}, {ips: 1}} {
+	for _, r := range [...]reach{{ips: maxIPs, options: true, all: c.sender.AllFormats, nullESP: c.sender.NullESP}, {ips: 1}} {
 		profile := c.classify(b, r, now)
 		if profile == channel.None {
 			continue

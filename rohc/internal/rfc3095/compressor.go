@@ -8,32 +8,40 @@ import (
 )
 
 // sendContext is the compressor's context for one flow. It has no pointers, and
-// what the steady path needs comes first.
+// what the steady path needs comes first. Its fields are in an order that needs no padding.
 type sendContext struct {
 	window
 	steadySender
 	// state is that of the last packet.
 	state
 
+	// irSN is the SN of the first of the latest IR packets.
+	irSN uint32
+	// updatedAt is when the last packet with a CRC left while secure, or when U-mode was last restated.
+	updatedAt millis
+	// deaf says that the window was abandoned at deafAt. For a round trip, an ACK may
+	// be for a forgotten packet that had the same SN as one in the window.
+	deafAt millis
+	// refused is how the decompressor last refused the flow, at refusedAt.
+	refusedAt millis
+	strides   strideLearner
+	coverages coverageLearner
+	// reaches is for the merged references, by their slot of the ring.
+	reaches [windowSize]uint16
+	ids     [levels]idLearner
 	modeSender
 	detection
-	ids          [levels]idLearner
-	strides      strideLearner
-	coverages    coverageLearner
-	jitter       uint8 // as the decompressor reports it, in strides
-	hasLists     bool
-	gens         [contextLists]uint8
-	staticCRC    uint8 // the 3-bit register after the CRC-STATIC octets
-	cautious     uint8 // how many more packets need a 7-bit CRC
-	observations uint8 // of the flow, up to 255
-	checkpoint   bool  // the next packet is an IR packet
-
-	_ [7]byte // makes it a whole number of cache lines
+	deaf      bool
+	refused   refusal
+	hasLists  bool
+	gens      [contextLists]uint8
+	staticCRC uint8 // the 3-bit register after the CRC-STATIC octets
 }
 
 // timerContext is what timer-based compression adds to a context.
 type timerContext struct {
 	timerLearner
+	jitter uint8              // as the decompressor reports it, in strides
 	sentAt [windowSize]millis // of each slot of the window's ring
 }
 
@@ -89,6 +97,7 @@ func (c *Compressor) Start(cid int, previous channel.Profile) {
 	c.contexts = channel.Grow(c.contexts, cid+1)
 	if c.sender.Jitter > 0 {
 		c.timers = channel.Grow(c.timers, cid+1)
+		c.timers[cid].jitter = 0
 	}
 	ctx, p, s := &c.contexts[cid], &c.packet, c.sender
 	stale := changeStatic
@@ -162,7 +171,11 @@ func (c *Compressor) Compress(dst, b []byte, cid int, now time.Duration) []byte 
 		dst = c.appendCompressed(dst, &h)
 	}
 	c.commit(ctx, &h, now)
-	return append(dst, b[len(b)-c.payloadLen:]...)
+	end := len(b) - len(p.trailer)
+	if dst = append(dst, b[end-c.payloadLen:end]...); p.trailer != nil {
+		dst = p.appendCompressedTrailer(dst)
+	}
+	return dst
 }
 
 // outgoing is the header being made.
@@ -245,8 +258,8 @@ func (c *Compressor) commit(ctx *sendContext, h *outgoing, now time.Duration) {
 	ref := reference{p.counters, h.undone}
 	if !ctx.secure() {
 		*ctx.push(s.Bundle, ctx.depth) = ref
-	} else if ctx.updatedAt = toMillis(now); !ctx.addSecure(ref, s.Bundle, &p.state) {
-		ctx.deaf, ctx.deafAt = true, ctx.updatedAt
+	} else {
+		ctx.addSecure(ref, s.Bundle, now)
 	}
 	if h.timing.sentAt != nil {
 		h.timing.sentAt[ctx.slot(0)] = h.timing.now

@@ -42,8 +42,7 @@ func (h *incoming) read(p *packet, in channel.Packet, reliable bool, known *list
 	if p.readIrregular(&r, withCoverage); r.err != nil {
 		return 0, r.err
 	}
-	h.payload = r.rest
-	total, err = p.measure(len(h.payload))
+	h.payload, total, err = p.measure(r.rest)
 	if !withCoverage {
 		p.coverageField = p.coverage.infer(p.datagramLen)
 	}

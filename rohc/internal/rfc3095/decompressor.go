@@ -38,7 +38,7 @@ type receiveContext struct {
 	// keepsX says that a CRC has shown that the compressor does not mean that.
 	doubtsX, keepsX bool
 
-	_ [42]byte // makes it a whole number of cache lines
+	_ [38]byte // makes it a whole number of cache lines
 }
 
 // Decompressor decompresses the profiles of this family.
@@ -128,7 +128,10 @@ func (d *Decompressor) Decompress(dst []byte, in channel.Packet, now time.Durati
 		return dst, err
 	}
 	d.arm(ctx)
-	return append(dst, h.payload...), nil
+	if dst = append(dst, h.payload...); d.packet.trailer != nil {
+		dst = append(dst, d.packet.trailer...)
+	}
+	return dst, nil
 }
 
 // decompress handles a packet of type 0, 1 or 2, and appends its headers.
@@ -174,7 +177,7 @@ func (d *Decompressor) decompress(dst []byte, ctx *receiveContext, h *incoming, 
 // commit updates a context with a packet that passed, and gives the feedback that it calls for.
 func (d *Decompressor) commit(ctx *receiveContext, h *incoming, cid int, now time.Duration) {
 	p := &d.packet
-	newPattern := d.receiver.Talks && (h.fresh || !p.continues(&ctx.state))
+	newPattern := d.receiver.Talks && (h.fresh || !p.continues(&ctx.state) || p.updatesLists() && h.base != nil)
 	if h.updates() {
 		if h.base != nil && !h.unscaled && ctx.timeStride != 0 && ctx.stride != 0 {
 			ctx.observeJitter(p.ts, now)
@@ -187,7 +190,7 @@ func (d *Decompressor) commit(ctx *receiveContext, h *incoming, cid int, now tim
 		if ctx.failures <<= 1; ctx.stage != fullContext || h.base == nil {
 			ctx.stage, ctx.failures = fullContext, 0
 		}
-		ctx.transients = flag(h.base == uo1ID && h.hasExtension3, min(ctx.transients+1, maxTransients))
+		ctx.transients = flag(h.base == uo1ID && h.hasExtension3 && !d.receiver.Strict, min(ctx.transients+1, maxTransients))
 		if h.updatesAll() || ctx.transients == maxTransients {
 			ctx.state = p.state
 		} else {

@@ -11,6 +11,8 @@ type reach struct {
 	// options is IPv6 extension headers, and all adds what needs Params.AllFormats:
 	// AH, GRE, minimal encapsulation, and more than commonItems in a list.
 	options, all bool
+	// nullESP is Params.NullESP.
+	nullESP bool
 }
 
 // commonItems is the most extension headers for which librohc gets the CRC right.
@@ -87,6 +89,16 @@ func (p *packet) dissectExtensions(h ipHeader, level int, b []byte, r reach) []b
 			if !r.all || l.find(*protocol) >= 0 {
 				return b
 			}
+		case header.ProtoESP:
+			if !r.nullESP || level >= levels {
+				return b
+			}
+			inner, next, ok := p.dissectESP(l, b)
+			if !ok {
+				return b
+			}
+			p.listed, *protocol = true, next
+			return inner
 		default:
 			return b
 		}

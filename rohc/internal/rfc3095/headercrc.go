@@ -52,7 +52,7 @@ func gatherExtensions(static, dynamic, b []byte, l *list) (_, _, rest []byte) {
 		it := l.item(i)
 		h := b[:it.headerLen()]
 		switch b = b[len(h):]; it.protocol() {
-		case header.ProtoAH:
+		case header.ProtoAH, header.ProtoESP:
 			dynamic = append(dynamic, h...)
 		case header.ProtoGRE:
 			static = append(append(static, h[:header.GRELen]...), h[header.GRELen+len(it.irregular()):header.GRE(h).SequenceOffset()]...)

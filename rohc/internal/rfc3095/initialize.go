@@ -45,7 +45,7 @@ func (d *Decompressor) initialize(dst []byte, ctx *receiveContext, h *incoming, 
 	if p.traits().lite() {
 		p.coverage = coverageAfterIR(p.coverageField, p.datagramLen)
 	}
-	omitsX := p.profile == channel.RTP && h.mode == noMode && !h.newFlow && (ctx.rtp().Extension() || ctx.doubtsX)
+	omitsX := !d.receiver.Strict && p.profile == channel.RTP && h.mode == noMode && !h.newFlow && (ctx.rtp().Extension() || ctx.doubtsX)
 	if omitsX && ctx.keepsX {
 		p.rtp()[0] |= rtpExtension
 	} else if omitsX {
@@ -54,6 +54,10 @@ func (d *Decompressor) initialize(dst []byte, ctx *receiveContext, h *incoming, 
 	ctx.doubtsX = omitsX && !p.rtp().Extension()
 	ctx.probation = 0
 	d.commit(ctx, h, in.CID, now)
+	// Without a payload the packet only sets up the context (section 5.7.7), but librohc means it to be delivered.
+	if d.receiver.Strict && len(h.payload) == 0 && len(p.trailer) == 0 {
+		return dst, nil
+	}
 	return p.assemble(dst, total), nil
 }
 
@@ -89,17 +93,18 @@ func (d *Decompressor) readChains(ctx *receiveContext, h *incoming, in channel.P
 		p.stride, p.timeStride = ctx.stride, flag(d.receiver.Jitter > 0, ctx.timeStride)
 	}
 	if in.Type != channel.TypeIR {
-		p.keepsList = !h.newFlow && ctx.hasLists && ctx.mode != channel.Reliable
+		p.keepsList = !d.receiver.Strict && !h.newFlow && ctx.hasLists && ctx.mode != channel.Reliable
 		h.mode = p.readDynamic(&r, d.known)
 	}
-	if h.payload = r.rest; r.err != nil {
+	if r.err != nil {
 		return 0, r.err
 	}
 	if crcAt := int(in.Offset) + 1; crc.Sum8(in.Raw[:len(in.Raw)-len(r.rest)], crcAt) != in.Raw[crcAt] {
 		return 0, channel.ErrCRC
 	}
 	p.advanceLists()
-	return p.measure(len(h.payload))
+	h.payload, total, err = p.measure(r.rest)
+	return total, err
 }
 
 // narrow cuts a static chain to what a profile takes, if it can (section 5.11.1,

@@ -31,6 +31,8 @@ func itemLen(protocol, second byte) int {
 		if n := header.AH(start).Len(); n >= header.AHLen {
 			return n
 		}
+	case header.ProtoESP:
+		return espItemLen + 1
 	case header.ProtoMinimalEncap:
 		return header.MinimalEncap(start).Len()
 	case header.ProtoHopByHop, header.ProtoRouting, header.ProtoFragment, header.ProtoDestination, header.ProtoMobility:
@@ -43,11 +45,13 @@ func (it item) protocol() uint8 { return it[0] }
 
 func (it item) greHas(bit byte) bool { return it.protocol() == header.ProtoGRE && it[1]&bit != 0 }
 
-// sequence returns the four octets of the AH or GRE sequence number, or nil.
+// sequence returns the four octets of the AH, ESP or GRE sequence number, or nil.
 func (it item) sequence() []byte {
 	switch {
 	case it.protocol() == header.ProtoAH:
 		return it[header.AHLen-4 : header.AHLen]
+	case it.protocol() == header.ProtoESP:
+		return it[espItemLen-4 : espItemLen]
 	case it.greHas(greSequence):
 		return it[len(it)-4:]
 	}
@@ -70,6 +74,9 @@ func (it item) same(o item) bool {
 	if len(it) != len(o) || it[0] != o[0] || it[1] != o[1] {
 		return false
 	}
+	if it.protocol() == header.ProtoESP {
+		return header.ESP(it[1:]).SPI() == header.ESP(o[1:]).SPI() && it[espCounts] == o[espCounts]
+	}
 	from, to := 0, len(it)-len(it.sequence())
 	if it.protocol() == header.ProtoAH {
 		to -= len(it.irregular())
@@ -79,16 +86,30 @@ func (it item) same(o item) bool {
 	return bytes.Equal(it[from:to], o[from:to])
 }
 
+// sent returns what a compressed list carries of the item.
+func (it item) sent() []byte {
+	if it.protocol() == header.ProtoESP {
+		return it[:espItemLen]
+	}
+	return it
+}
+
 // headerLen returns the length of the header that the item stands for.
 func (it item) headerLen() int {
-	if it.protocol() == header.ProtoGRE {
+	switch it.protocol() {
+	case header.ProtoGRE:
 		return len(it) - greItemLen + header.GRELen + len(it.irregular())
+	case header.ProtoESP:
+		return header.ESPLen
 	}
 	return len(it)
 }
 
 // appendHeader appends the header that the item stands for, when protocol next follows it.
 func (it item) appendHeader(dst []byte, next uint8) []byte {
+	if it.protocol() == header.ProtoESP {
+		return append(dst, it[1:espItemLen]...)
+	}
 	if it.protocol() != header.ProtoGRE {
 		return append(append(dst, next), it[1:]...)
 	}
@@ -160,7 +181,15 @@ func (l *list) find(protocol uint8) int {
 	return -1
 }
 
-// sequenceOf returns the sequence number field of the list's AH or GRE header, or nil.
+// after returns the type of the header that follows item i, if last follows the list.
+func (l *list) after(i int, last uint8) uint8 {
+	if i+1 < int(l.count) {
+		return l.item(i + 1).protocol()
+	}
+	return last
+}
+
+// sequenceOf returns the sequence number field of the list's AH, ESP or GRE header, or nil.
 func (l *list) sequenceOf(protocol uint8) []byte {
 	if i := l.find(protocol); i >= 0 {
 		return l.item(i).sequence()

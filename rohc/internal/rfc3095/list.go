@@ -19,7 +19,7 @@ type list struct {
 	// gen is the gen_id, and index has each item's place in the translation table.
 	gen   uint8
 	index [maxItems]uint8
-	// sn is the SN for which the AH and GRE sequence numbers of the items hold.
+	// sn is the SN for which the AH, ESP and GRE sequence numbers of the items hold.
 	sn uint32
 	listMarks
 	ends   [maxItems]uint16

@@ -41,44 +41,62 @@ func (l *list) appendTo(dst []byte, csrc bool, next uint8) []byte {
 		}
 	}
 	for i := range indexes {
-		if it := l.item(i); l.whole.has(i) {
+		switch it := l.item(i); {
+		case !l.whole.has(i):
+		case csrc:
 			dst = append(dst, it...)
-			if !csrc && it.protocol() == header.ProtoGRE {
-				dst[len(dst)-len(it)] = next
-			}
+		case it.protocol() == header.ProtoGRE:
+			dst = append(append(dst, next), it[1:]...)
+		default:
+			dst = append(dst, it.sent()...)
 		}
 	}
 	return dst
 }
 
-// xiList is XI fields, widened to eight bits each.
+// xiList is XI fields, taken apart.
 type xiList struct {
 	count int
-	xi    [2 * maxItems]uint8
+	index [2 * maxItems]uint8
+	whole [2 * maxItems]bool
 }
 
-func (x *xiList) add(xi uint8)       { x.xi[x.count], x.count = xi, x.count+1 }
-func (x *xiList) addNibble(xi uint8) { x.add(xi&8<<4 | xi&7) }
+func (x *xiList) add(index uint8, whole bool) {
+	x.index[x.count], x.whole[x.count] = index, whole
+	x.count++
+}
+
+func (x *xiList) addNibble(xi uint8) { x.add(xi&7, xi&8 != 0) }
 
 // read reads XI fields until there are n.
 func (x *xiList) read(r *reader, n int, wide bool) {
 	for x.count < n {
 		if octet := r.octet(); wide {
-			x.add(octet)
+			x.add(octet&^xiWhole, octet&xiWhole != 0)
 		} else if x.addNibble(octet >> 4); x.count < n {
 			x.addNibble(octet & 0x0f)
 		}
 	}
 }
 
-// bitMask reads a 7- or 15-bit mask. The first position becomes the lowest bit,
-// and positions that a short mask lacks are zero (RFC 4815 section 5.3).
-func (r *reader) bitMask() itemSet {
-	mask := uint16(r.octet()) << 8
-	if mask&0x8000 != 0 {
-		mask |= uint16(r.octet())
+// bitMask reads a 7- or 15-bit mask, and returns it with all the positions that it has. The first
+// position becomes the lowest bit, and those that a short mask lacks are zero (RFC 4815 section 5.3).
+func (r *reader) bitMask() (mask, positions itemSet) {
+	word := uint16(r.octet()) << 8
+	positions = 1<<7 - 1
+	if word&0x8000 != 0 {
+		word, positions = word|uint16(r.octet()), 1<<15-1
 	}
-	return itemSet(bits.Reverse16(mask << 1))
+	return itemSet(bits.Reverse16(word << 1)), positions
+}
+
+// removalMask reads the mask for a reference of n items. It must keep none beyond them (section 5.8.3).
+func (r *reader) removalMask(n uint8) itemSet {
+	removed, positions := r.bitMask()
+	if (positions&^removed)>>n != 0 {
+		r.fail(channel.ErrNoContext)
+	}
+	return removed
 }
 
 // readChanges reads the rest of the header of encoding type 1, 2 or 3 and
@@ -88,15 +106,18 @@ func (x *xiList) readChanges(r *reader, first byte, known *listContext) {
 	if id := r.octet(); known != nil {
 		reference = known.reference(id)
 	}
+	// The reference must be known and not empty (RFC 4815 section 5.7), and as long as a Count field says, if that is filled in.
+	count := flag(first&listInserts == 0, first&0x0f)
+	if reference.count == 0 || count != 0 && count != reference.count {
+		r.fail(channel.ErrNoContext)
+	}
 	var removed, inserted itemSet
 	if first&listRemoves != 0 {
-		if removed = r.bitMask(); reference.count == 0 {
-			r.fail(channel.ErrNoContext)
-		}
+		removed = r.removalMask(reference.count)
 	}
 	var added xiList
 	if first&listInserts != 0 {
-		if inserted = r.bitMask(); inserted != 0 && first&listPS == 0 {
+		if inserted, _ = r.bitMask(); inserted != 0 && first&listPS == 0 {
 			added.addNibble(first & 0x0f)
 		}
 		added.read(r, bits.OnesCount16(uint16(inserted)), first&listPS != 0)
@@ -104,13 +125,13 @@ func (x *xiList) readChanges(r *reader, first byte, known *listContext) {
 	next := 0
 	insert := func() {
 		for ; inserted.has(x.count); next++ {
-			x.add(added.xi[next])
+			x.add(added.index[next], added.whole[next])
 		}
 	}
 	for i, index := range reference.indexes() {
 		if !removed.has(i) {
 			insert()
-			x.add(index)
+			x.add(index, false)
 		}
 	}
 	if insert(); next < added.count {
@@ -136,7 +157,7 @@ func (l *list) read(r *reader, csrc bool, known *listContext) {
 		r.fail(channel.ErrMalformed)
 	}
 	for i := 0; i < x.count && r.err == nil; i++ {
-		if l.index[i] = x.xi[i] &^ xiWhole; x.xi[i]&xiWhole != 0 {
+		if l.index[i] = x.index[i]; x.whole[i] {
 			l.readItem(r, csrc)
 			l.whole |= 1 << i
 		} else {
@@ -155,7 +176,8 @@ func (l *list) readItem(r *reader, csrc bool) {
 		}
 		n = itemLen(protocol, r.peek(1))
 	}
-	if n == 0 || n > len(r.rest) {
+	sent := n - int(flag[uint8](!csrc && protocol == header.ProtoESP, 1))
+	if n == 0 || sent > len(r.rest) {
 		r.fail(channel.ErrMalformed)
 		return
 	}
@@ -164,7 +186,7 @@ func (l *list) readItem(r *reader, csrc bool) {
 		r.fail(channel.ErrTooLarge)
 		return
 	}
-	r.fill(it)
+	r.fill(it[:sent])
 	if it[0] = protocol; !csrc && protocol == header.ProtoGRE {
 		it[1] &= greChecksum | greKey | greSequence
 	}
@@ -195,15 +217,14 @@ func (l *list) recallItem(r *reader, csrc bool, known *listContext) {
 // The IP Extension Header(s) field of Extension 3, section 5.8.5.1.
 
 const (
-	ipxCL   = 0x80
-	ipxESeq = 0x20
+	ipxCL = 0x80
 
 	shortSequenceBits = 7
 	longSequenceBits  = 31
 )
 
 // sequenced lists the headers with a compressed sequence number, in the order of the field.
-var sequenced = [...]struct{ protocol, flag uint8 }{{header.ProtoAH, 0x40}, {header.ProtoGRE, 0x10}}
+var sequenced = [...]struct{ protocol, flag uint8 }{{header.ProtoAH, 0x40}, {header.ProtoESP, 0x20}, {header.ProtoGRE, 0x10}}
 
 // appendSequences appends a field that updates only the sequence numbers.
 func (l *list) appendSequences(dst []byte, long bool) []byte {
@@ -225,9 +246,6 @@ func (l *list) appendSequences(dst []byte, long bool) []byte {
 
 func (l *list) readIPX(r *reader, known *listContext) {
 	flags := r.octet()
-	if flags&ipxESeq != 0 {
-		r.fail(channel.ErrMalformed)
-	}
 	var numbers [len(sequenced)]lsb
 	for i, s := range sequenced {
 		switch {

@@ -14,7 +14,12 @@ type table struct {
 	records [2*maxListLen + 2*maxItems*recordHeaderLen]byte
 }
 
-const recordHeaderLen = 3
+const (
+	recordHeaderLen = 3
+	// firstRetired is the first of the indexes that no XI field can name. An item moves
+	// to one when its own is given to another, so that reference lists keep their items.
+	firstRetired = 0x80
+)
 
 func (t *table) recordEnd(at int) int { return at + recordHeaderLen + int(be.Uint16(t.records[at+1:])) }
 
@@ -39,12 +44,22 @@ func (t *table) remove(at int) {
 	t.size = uint16(at + copy(t.records[at:], t.records[t.recordEnd(at):t.size]))
 }
 
+// leastNeeded returns where the oldest retired record starts, or else the oldest of all.
+func (t *table) leastNeeded() int {
+	for at := 0; at < int(t.size); at = t.recordEnd(at) {
+		if t.records[at] >= firstRetired {
+			return at
+		}
+	}
+	return 0
+}
+
 func (t *table) put(index uint8, it item) {
 	if at := t.find(index); at >= 0 {
 		t.remove(at)
 	}
 	for int(t.size)+recordHeaderLen+len(it) > len(t.records) {
-		t.remove(0)
+		t.remove(t.leastNeeded())
 	}
 	record := append(be.AppendUint16(append(t.records[:t.size], index), uint16(len(it))), it...)
 	t.size = uint16(len(record))
@@ -75,8 +90,7 @@ func (c *listContext) reset() {
 	c.table.size = 0
 }
 
-// reference returns the list that a ref_id names. An unknown one is empty, which
-// serves the peers that insert into an empty list against RFC 4815 section 5.7.
+// reference returns the list that a ref_id names. An unknown one is empty.
 func (c *listContext) reference(id uint8) generation {
 	for i, g := range c.generations {
 		if g.ids[id/64]>>(id%64)&1 != 0 {
@@ -104,6 +118,63 @@ func (c *listContext) remember(l *list, id uint8) {
 	}
 	g.ids[id/64] |= 1 << (id % 64)
 	c.promote(at, g)
+}
+
+// learn puts the items of a list that a header carries into the table.
+func (c *listContext) learn(l *list, csrc bool) {
+	for i := range int(l.count) {
+		if old := c.table.get(l.index[i]); l.whole.has(i) && old != nil && !sameItem(old, l.item(i), csrc) {
+			c.retire(l.index[i], l)
+		}
+	}
+	for i := range int(l.count) {
+		c.table.put(l.index[i], l.item(i))
+	}
+}
+
+// retire moves the item at an index to a retired one, in the table and in every list that has it.
+// Of the list that is arriving, that is only the items that came from the table.
+func (c *listContext) retire(index uint8, arriving *list) {
+	retired := c.freeIndex(arriving)
+	if at := c.table.find(retired); at >= 0 {
+		c.table.remove(at)
+	}
+	c.table.records[c.table.find(index)] = retired
+	rename := func(indexes []uint8, except itemSet) {
+		for i := range indexes {
+			if indexes[i] == index && !except.has(i) {
+				indexes[i] = retired
+			}
+		}
+	}
+	rename(arriving.index[:arriving.count], arriving.whole)
+	rename(c.current.index[:c.current.count], 0)
+	for i := range c.generations {
+		rename(c.generations[i].indexes(), 0)
+	}
+}
+
+// freeIndex returns a retired index that no list has. It forgets the generations that would leave none.
+func (c *listContext) freeIndex(arriving *list) uint8 {
+	var taken [256]bool
+	free := len(taken) - firstRetired
+	take := func(indexes []uint8) {
+		for _, index := range indexes {
+			if index >= firstRetired && !taken[index] {
+				taken[index] = true
+				free--
+			}
+		}
+	}
+	take(arriving.index[:arriving.count])
+	take(c.current.index[:c.current.count])
+	for i := range c.generations {
+		if free <= maxItems {
+			c.generations[i] = generation{}
+		}
+		take(c.generations[i].indexes())
+	}
+	return uint8(firstRetired + slices.Index(taken[firstRetired:], false))
 }
 
 // reserveLists finds the context an entry for lists, if the packet needs one.
@@ -150,9 +221,7 @@ func (d *Decompressor) commitLists(ctx *receiveContext, h *incoming, cid int, no
 	for i := range d.known {
 		l, known := &p.lists[i], &d.known[i]
 		if l.carried {
-			for j := range int(l.count) {
-				known.table.put(l.index[j], l.item(j))
-			}
+			known.learn(l, i == 0)
 		}
 		// Outside R-mode, a list without a gen_id holds for its own packet only.
 		if !l.carried || h.base == nil || h.updatesAll() && (l.hasGen || reliable) {

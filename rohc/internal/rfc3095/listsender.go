@@ -125,7 +125,7 @@ func (l *list) assignIndexes(known *list, csrc bool) {
 	}
 }
 
-// unknownTo returns the items that an index alone would not give. AH and GRE
+// unknownTo returns the items that an index alone would not give. AH, ESP and GRE
 // headers are among them, since one that is sent whole needs nothing else.
 func (l *list) unknownTo(known *list, csrc bool) (set itemSet) {
 	for i := range int(l.count) {

@@ -26,8 +26,12 @@ type modeReceiver struct {
 	transition        transition
 	declined          [channel.Modes]bool
 
-	// burst counts the ACKs for the present pattern.
+	// burst counts the ACKs for the present pattern or step of a transition.
 	burst uint8
+	// owed counts the ACKs that R-mode must yet send for the present sequence of packets (section 5.5.2.2).
+	owed uint8
+	// afterR0CRC says that the last packet was an R-0-CRC.
+	afterR0CRC bool
 	// stated counts the packets in a row that could have been asking for an ACK.
 	stated uint8
 	// loss and jitter wait to be reported.
@@ -105,11 +109,14 @@ func (d *Decompressor) succeeded(ctx *receiveContext, h *incoming, cid int, newP
 	}
 	ctx.stated = flag(h.base == nil || h.mode != noMode, min(ctx.stated, 254)+1)
 	secure := ctx.mode == channel.Reliable || ctx.transition == pending
-	if ctx.mode == channel.Reliable && ctx.transition == done && (newPattern || !h.updates()) {
-		ctx.burst = 0
+	if ctx.mode == channel.Reliable {
+		ctx.noteSequence(h, newPattern)
 	}
 	var ack bool
 	switch {
+	// R-mode acknowledges every list, since any may become a reference (section 5.8.2.1 e).
+	case ctx.mode == channel.Reliable && h.updates() && (ctx.owed > 0 || d.packet.updatesLists()):
+		ack = true
 	case ctx.transition == initiated || secure && h.updates():
 		ack = ctx.burst < promptAcks || due(ctx.ackedAt, r.RoundTrip/sparseAcks, now)
 	case started:
@@ -121,6 +128,18 @@ func (d *Decompressor) succeeded(ctx *receiveContext, h *incoming, cid int, newP
 	if ack {
 		d.ack(ctx, h, cid, now)
 	}
+}
+
+// noteSequence notes whether a packet in R-mode starts a sequence, whose first packets must be acknowledged.
+func (m *modeReceiver) noteSequence(h *incoming, newPattern bool) {
+	isR0CRC := h.base == r0CRC
+	switch {
+	case !h.updates() || newPattern || m.afterR0CRC && !isR0CRC:
+		m.owed = promptAcks
+	case isR0CRC && !m.afterR0CRC:
+		m.owed = max(m.owed, 1)
+	}
+	m.afterR0CRC = isR0CRC
 }
 
 func (d *Decompressor) ack(ctx *receiveContext, h *incoming, cid int, now time.Duration) {
@@ -144,6 +163,7 @@ func (d *Decompressor) ack(ctx *receiveContext, h *incoming, cid int, now time.D
 		}
 	}
 	ctx.burst, ctx.ackedAt = min(ctx.burst, 254)+1, toMillis(now)
+	ctx.owed -= min(ctx.owed, 1)
 	d.send(&f, cid)
 }
 

@@ -13,17 +13,6 @@ type modeSender struct {
 	pending, declining bool
 	// acked says that the decompressor has shown that it has the static chain.
 	acked bool
-	// irSN is the SN of the first of the latest IR packets.
-	irSN uint32
-	// updatedAt is when the last packet with a CRC left, while secure.
-	updatedAt millis
-	// deaf says that the window restarted at deafAt. For a round trip, an ACK may
-	// be for a forgotten packet that had the same SN as one in the window.
-	deafAt millis
-	deaf   bool
-	// refused is how the decompressor last refused the flow, at refusedAt.
-	refused   refusal
-	refusedAt millis
 }
 
 type refusal uint8
@@ -89,7 +78,7 @@ func (c *Compressor) Feedback(element channel.Feedback, now time.Duration) error
 		return channel.ErrMalformed
 	}
 	ctx.disarm()
-	c.heedOptions(ctx, &f, now)
+	c.heedOptions(ctx, element.CID, &f, now)
 	wasPending := ctx.pending
 	switch {
 	case f.ack == channel.StaticNack:
@@ -101,18 +90,18 @@ func (c *Compressor) Feedback(element channel.Feedback, now time.Duration) error
 	}
 	// R-mode can start only from a context that works (section 5.6.3).
 	if mode, ok := f.mode.mode(); ok && protected && !wasPending && (mode != channel.Reliable || f.ack != channel.StaticNack) {
-		c.request(ctx, mode)
+		c.request(ctx, mode, now)
 	}
 	ctx.refreshes = ctx.mode == channel.Unidirectional || !ctx.acked
 	return nil
 }
 
-func (c *Compressor) heedOptions(ctx *sendContext, f *feedback, now time.Duration) {
+func (c *Compressor) heedOptions(ctx *sendContext, cid int, f *feedback, now time.Duration) {
 	if f.options.has(optionClock) {
 		c.clock = time.Duration(f.data[optionClock]) * time.Millisecond
 	}
-	if f.options.has(optionJitter) {
-		ctx.jitter = f.data[optionJitter]
+	if f.options.has(optionJitter) && cid < len(c.timers) {
+		c.timers[cid].jitter = f.data[optionJitter]
 	}
 	if f.options.has(optionLoss) {
 		ctx.depth = max(ctx.depth, min(f.data[optionLoss], windowSize-1)+1)
@@ -138,22 +127,24 @@ func (c *Compressor) acknowledge(ctx *sendContext, bits lsb, now time.Duration) 
 		ctx.acked = true
 	}
 	// Outside R-mode the optimistic approach needs no ACK (RFC 4815 section 8.10).
-	if !ctx.secure() || !ctx.tellsApart(bits.k, ctx.sn, t) {
+	if !ctx.secure() {
 		return
 	}
-	ctx.dropBefore(sn, t)
+	ctx.dropBefore(bits, c.sender.Bundle, now)
 	if ctx.stale(windowSize)&changeMode == 0 {
 		ctx.pending, ctx.declining = false, false
 	}
 }
 
 // request acts on the mode that feedback asks for (section 5.6).
-func (c *Compressor) request(ctx *sendContext, mode channel.Mode) {
+func (c *Compressor) request(ctx *sendContext, mode channel.Mode, now time.Duration) {
 	switch {
 	case mode == ctx.mode:
 		// A decompressor that is leaving O-mode waits to hear this, even if its request for O-mode was lost.
-		if mode == channel.Unidirectional {
+		// But it goes on asking until it has a packet of type 0 or 1 (section 5.6.6), so not each time.
+		if mode == channel.Unidirectional && (ctx.updatedAt == 0 || due(ctx.updatedAt, 2*c.sender.RoundTrip, now)) {
 			ctx.mark(changeMode)
+			ctx.updatedAt = toMillis(now)
 		}
 		return
 	case c.sender.Declined[mode] && ctx.traits().rfc3843:

@@ -54,7 +54,7 @@ func (c *Compressor) observeTime(ctx *sendContext, h *outgoing, now millis) {
 	if h.timing.now = now; p.timeStride != 0 {
 		const quantization = 2
 		link := (c.sender.Jitter + c.clock).Milliseconds() + int64(p.timeStride) - 1
-		h.timing.jitter = max(link/int64(p.timeStride), int64(ctx.jitter)) + quantization
+		h.timing.jitter = max(link/int64(p.timeStride), int64(timer.jitter)) + quantization
 	}
 }
 

@@ -34,7 +34,7 @@ func (d *Decompressor) verify(dst []byte, ctx *receiveContext, h *incoming, tota
 	}
 	// librohc means an unchanged padding or X bit where RFC 4815 sections 6.4 and
 	// 6.5 mean zero. Any CRC tells apart two headers that differ in one bit.
-	if bit := flag[byte](h.paddingImplied && ctx.rtp().Padding(), rtpPadding) | flag[byte](ctx.doubtsX && h.mode == noMode, rtpExtension); bit != 0 {
+	if bit := flag[byte](h.paddingImplied && ctx.rtp().Padding(), rtpPadding) | flag[byte](ctx.doubtsX && h.mode == noMode, rtpExtension); bit != 0 && !d.receiver.Strict {
 		p.rtp()[0] |= bit
 		if out := attempt(sn, &ctx.counters); out != nil {
 			if bit == rtpExtension {

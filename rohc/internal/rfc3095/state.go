@@ -2,6 +2,7 @@ package rfc3095
 
 import (
 	"bytes"
+	"math"
 
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
@@ -63,8 +64,8 @@ type chain struct {
 	profile channel.Profile
 	ipLen   uint8 // how long the IP headers are together
 	length  uint8
-	octets  [maxChainLen]byte
 	ips     uint8 // how many IP headers there are
+	octets  [maxChainLen]byte
 }
 
 func (c *chain) traits() *traits { return &traitsOf[c.profile] }
@@ -228,7 +229,7 @@ type packet struct {
 	marker        bool
 	checksum      uint16
 	coverageField uint16
-	// datagramLen is the length of what follows the IP headers and their lists.
+	// datagramLen is the length of what follows the IP headers and their lists, without the trailer.
 	datagramLen int
 	// listed is false only if every list is empty and untouched.
 	listed bool
@@ -237,6 +238,9 @@ type packet struct {
 	keepsList bool
 	// lists has the CSRC list, then the extension headers of each IP header.
 	lists [1 + maxIPs]list
+	// trailer is that of an ESP header in a list, or nil.
+	trailer      []byte
+	trailerSpace [math.MaxUint8 + espTrailerLen]byte
 }
 
 // contextLists is how many of a packet's lists a context keeps.
@@ -250,11 +254,24 @@ func (p *packet) clearLists() {
 		for i := range p.lists {
 			p.lists[i].clear()
 		}
-		p.listed = false
+		p.listed, p.trailer = false, nil
 	}
 }
 
 // hasLists reports whether any list that a context keeps has an item.
 func (p *packet) hasLists() bool {
 	return p.listed && p.lists[0].count|p.lists[1].count|p.lists[2].count != 0
+}
+
+// updatesLists reports whether the header has a list, or a sequence number for an item of one.
+func (p *packet) updatesLists() bool {
+	if !p.listed {
+		return false
+	}
+	for i := range contextLists {
+		if p.lists[i].carried || p.lists[i].numbered != 0 {
+			return true
+		}
+	}
+	return false
 }

@@ -23,6 +23,11 @@ type steadySender struct {
 	calm bool
 	// inStep says that the references follow from the counters and the lags. The ring is then left as it is until fallOutOfStep.
 	inStep bool
+
+	// These decide whether the path may be armed.
+	cautious     uint8 // how many more packets need a 7-bit CRC
+	observations uint8 // of the flow, up to 255
+	checkpoint   bool  // the next packet is an IR packet
 }
 
 // arm opens the steady path if only the counters can make the next packet differ from this one.

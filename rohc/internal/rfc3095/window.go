@@ -1,7 +1,5 @@
 package rfc3095
 
-import "math"
-
 // A change is a set of things in which a decompressor's context may be out of date.
 type change uint32
 
@@ -12,9 +10,9 @@ const (
 	changeDF
 	changeIDBehavior
 	changeList
-	changeSequence     // AH or GRE sequence number, against the SN
+	changeSequence     // AH, ESP or GRE sequence number, against the SN
 	changeSequenceHigh // its bits above the short form
-	unknownID          // see window.merge
+	unknownID          // see sendContext.merge
 
 	levelBits = iota
 )
@@ -30,9 +28,10 @@ const (
 	changeCSRC
 	changeStride
 	changeTimeStride
-	unknownTS      // see window.merge
-	offLineTS      // see window.merge
-	unknownArrival // see window.merge
+	unknownTS      // see sendContext.merge
+	offLineTS      // see sendContext.merge
+	unknownArrival // see sendContext.merge
+	merged         // see sendContext.merge
 	// unsent marks a reference that stands for a decompressor with nothing of use.
 	unsent
 )
@@ -96,8 +95,6 @@ func (w *window) slot(age int) int { return (int(w.head) - age) & (windowSize - 
 // at returns a reference by age. The newest has age 0.
 func (w *window) at(age int) *reference { return &w.ring[w.slot(age)] }
 
-func (w *window) oldest() *reference { return &w.ring[(w.head-w.count+1)%windowSize] }
-
 // restart leaves only a reference that no packet stands for.
 func (w *window) restart(stale change, bundle uint32) {
 	w.count, w.bundle = 1, bundle-1
@@ -125,82 +122,4 @@ func (w *window) push(bundle uint32, depth uint8) *reference {
 		w.bundle, w.head, w.count = bundle, w.head+1, min(w.count+1, depth)
 	}
 	return w.at(0)
-}
-
-// addSecure notes a packet and forgets no reference, as R-mode requires (section
-// 5.5.1.2). It reports false if it had to give up the references and restart.
-func (w *window) addSecure(ref reference, bundle uint32, s *state) bool {
-	kept := !w.farAhead(ref.sn, s.traits())
-	if kept && (w.count == windowSize || bundle == w.bundle && w.count > 1) {
-		kept, w.bundle = w.merge(ref, s), bundle
-	}
-	if !kept {
-		w.restart(w.stale(windowSize)|changeDynamic, bundle)
-	}
-	*w.push(bundle, windowSize) = ref
-	return kept
-}
-
-// farAhead reports whether a reference lies well ahead of sn. ACKs would then be
-// taken for older packets until the SN caught up.
-func (w *window) farAhead(sn uint32, t *traits) bool {
-	for age := range int(w.count) {
-		if ref := w.at(age); ref.stale&unsent == 0 && t.snDelta(sn, ref.sn) < -maxSNStep {
-			return true
-		}
-	}
-	return false
-}
-
-// merge lets the second newest reference answer for the newest, which next is to
-// replace. An interval that holds two values holds all between them, the short way
-// round, so usually nothing is lost. A field that is not between is marked to be sent whole.
-func (w *window) merge(next reference, s *state) bool {
-	t, older, gone := s.traits(), w.at(1), w.at(0)
-	if older.stale |= gone.stale; older.stale&unsent != 0 {
-		return true
-	}
-	delta := t.snDelta(gone.sn, older.sn)
-	if delta < 0 || t.snDelta(next.sn, gone.sn) < 0 || t.snDelta(next.sn, older.sn) < delta {
-		return false
-	}
-	if t.rtp && !onLine(gone.ts, older.ts, s.stride, delta) {
-		older.stale |= offLineTS
-	}
-	if t.rtp && (gone.ts < older.ts || gone.ts > next.ts || next.ts-older.ts > math.MaxInt32 || (gone.ts-older.ts)%s.stride != 0) {
-		older.stale |= unknownTS
-	}
-	older.stale |= flag(s.timeStride != 0, unknownArrival)
-	for level, b := range s.idBehavior {
-		from := b.offset(older.id[level], older.sn)
-		toGone, toNext := b.offset(gone.id[level], gone.sn)-from, b.offset(next.id[level], next.sn)-from
-		if b.hasOffset() && (toGone > toNext || toGone != 0 && toNext > math.MaxInt16) {
-			older.stale |= unknownID.of(level)
-		}
-	}
-	return true
-}
-
-// tellsApart reports whether k bits of SN name one packet among those from the
-// oldest reference to last. They may not once the SN has jumped.
-func (w *window) tellsApart(k uint8, last uint32, t *traits) bool {
-	for age := range int(w.count) {
-		if ref := w.at(age); ref.stale&unsent == 0 && t.wrapSN(last-ref.sn) > lowBits(k) {
-			return false
-		}
-	}
-	return true
-}
-
-// dropBefore drops the references that are older than the one for sn, or than
-// the one that answers for it. Of several with that SN it trusts only the oldest.
-func (w *window) dropBefore(sn uint32, t *traits) {
-	for age := int(w.count) - 1; age >= 0; age-- {
-		ref := w.at(age)
-		delta := t.snDelta(sn, ref.sn)
-		if ref.stale&unsent == 0 && (delta == 0 || delta > 0 && age > 0 && delta < t.snDelta(w.at(age-1).sn, ref.sn)) {
-			w.count = uint8(age + 1)
-			return
-		}
-	}
 }
