@@ -235,3 +235,16 @@ func TestStrideOfZero(t *testing.T) {
 	s.step("30 cccc", uo0CRC)
 	s.step("38 cccc", uo0CRC)
 }
+
+// A flow that starts again without its list must not count on the decompressor to know the items.
+func TestListAfterARestartWithout(t *testing.T) {
+	config := once
+	config.SingleContext = true
+	l, f := newLink(t, config), voice().with(func(f *flow) { f.csrcs = []uint32{1, 2} })
+	l.run(f, 10)
+	l.run(voice().with(notRTP), 3)
+	f.csrcs = nil
+	l.run(f, 10)
+	f.csrcs = []uint32{1, 2}
+	l.run(f, 10)
+}

@@ -167,6 +167,7 @@ func (c *Compressor) Compress(dst, b []byte, cid int, now time.Duration) []byte 
 	c.plan(ctx, &h, now)
 	if h.form == nil {
 		dst = c.appendIR(dst, &h)
+		c.forgetUnusedLists()
 	} else {
 		dst = c.appendCompressed(dst, &h)
 	}

@@ -72,6 +72,17 @@ func (c *Compressor) observeLists(ctx *sendContext) (changed change) {
 	return changed
 }
 
+// forgetUnusedLists follows a dynamic chain for a flow that has no lists now, but may have had.
+// The decompressor may have dropped them, so their items must not be sent by index again.
+func (c *Compressor) forgetUnusedLists() {
+	if c.flowLists != nil || c.lists.Len() == 0 {
+		return
+	}
+	if old := c.lists.At(c.lists.Find(c.key)); old != nil {
+		old.reset()
+	}
+}
+
 func (s *listSenders) empty() bool {
 	return s[0].current.count|s[1].current.count|s[2].current.count == 0
 }
