@@ -177,7 +177,7 @@ func TestARecordingCannotStandInForAPeer(t *testing.T) {
 		b.restart(0) // The recording is now of a boot before the last.
 		b.run(time.Second)
 		b.outage(true)
-		if b.pause(3 * time.Second); restarted {
+		if b.pause(18 * time.Second); restarted {
 			b.restart(1)
 		}
 		b.reopen()

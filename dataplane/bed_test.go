@@ -53,6 +53,8 @@ func configure(options ...option) dataplane.Config {
 
 func simplex(c *dataplane.Config)   { c.Simplex = true }
 func smallCIDs(c *dataplane.Config) { c.SmallCIDs = true }
+func format(n int) option           { return func(c *dataplane.Config) { c.Format = n } }
+func noPayload(c *dataplane.Config) { c.Payload = link.PayloadOff }
 func lanes(n int) option            { return func(c *dataplane.Config) { c.Lanes = n } }
 func mtu(n int) option              { return func(c *dataplane.Config) { c.MTU = n } }
 func maxFlows(n int) option         { return func(c *dataplane.Config) { c.MaxFlows = n } }
@@ -126,6 +128,8 @@ func variants() []variant {
 	for _, s := range link.Schemes() {
 		all = append(all, variant{string(s), []option{scheme(s)}}, variant{string(s) + "-simplex", []option{scheme(s), simplex}})
 	}
+	all = append(all, variant{"auto-format-1", []option{format(1)}}, variant{"iphc-format-1", []option{scheme(link.IPHC), format(1)}},
+		variant{"auto-simplex-format-2", []option{simplex, format(2)}})
 	if testing.Short() {
 		return []variant{all[1], all[3], all[6], all[9]}
 	}

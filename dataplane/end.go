@@ -6,7 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hcappliance/hcappliance/dataplane/internal/lane"
+	"github.com/hcappliance/hcappliance/dataplane/internal/sched"
 	"github.com/hcappliance/hcappliance/dataplane/link"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // MinRate is the lowest rate to which an end can be paced, in bits a second.
@@ -57,15 +60,21 @@ func NewEnd(config Config, ports []Ports, now time.Duration) (*End, error) {
 	if err != nil {
 		return nil, err
 	}
-	e, pacer := &End{peer: peer}, newPacer(&config, now)
+	var pacer *sched.Pacer
+	if config.Rate != 0 {
+		pacer = sched.NewPacer(config.Rate, config.Lanes*header.WireLen(header.EthernetLen+config.MTU), now)
+	}
+	e := &End{peer: peer}
 	for number, pair := range ports {
-		s := &Shard{lan: pair.LAN, wan: pair.WAN, pacer: pacer}
+		s := &Shard{lan: pair.LAN, wan: pair.WAN}
 		if pacer != nil {
-			s.queues = newQueues(config.QueueTime)
+			s.scheduler = sched.New(pacer, config.QueueTime)
 		}
-		if s.lane, err = peer.NewLane(number, s.toWAN, s.toLAN); err != nil {
+		s.lane, err = (*lane.Link)(peer).NewLane(number, s.toWAN, s.toLAN)
+		if err != nil {
 			return nil, err
 		}
+		s.reports = (*link.Lane)(lane.NewFront[*link.Stats](s.lane))
 		e.shards = append(e.shards, s)
 	}
 	return e, nil
@@ -73,6 +82,14 @@ func NewEnd(config Config, ports []Ports, now time.Duration) (*End, error) {
 
 // Peer returns what is known about the far end.
 func (e *End) Peer() *link.Peer { return e.peer }
+
+// PassFeedbackTo is for two ends that each read one direction of a captured link, and is called by the goroutine that
+// steps them. From then on, other learns from the feedback that e reads. It cannot follow payload coding without that.
+func (e *End) PassFeedbackTo(other *End) {
+	for number, s := range e.shards {
+		s.lane.SetListener(other.shards[number%len(other.shards)].lane)
+	}
+}
 
 // Shards returns the shards, in the order of their ports.
 func (e *End) Shards() []*Shard { return e.shards }
@@ -98,7 +115,7 @@ func (e *End) Panics() (n uint64) {
 func (e *End) TopFlows(n int) []link.FlowReport {
 	var flows []link.FlowReport
 	for _, s := range e.shards {
-		flows = append(flows, s.lane.TopFlows()...)
+		flows = append(flows, s.reports.TopFlows()...)
 	}
 	slices.SortFunc(flows, func(a, b link.FlowReport) int { return cmp.Compare(b.LANBytes, a.LANBytes) })
 	return flows[:min(n, len(flows))]

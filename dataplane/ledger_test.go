@@ -103,14 +103,14 @@ func (l *ledger) sent(frame []byte) {
 		c.body = c.body[:0]
 	}
 	if c.body, c.sent = append(c.body, body...), p.serial; h.Type&wire.More == 0 {
-		p.records = countRecords(h.Type, c.body)
+		p.records = countRecords(h, c.body)
 	}
 	l.put += p.records
 	l.parts[h] = p
 }
 
-func countRecords(t wire.Type, body []byte) (n int) {
-	r := wire.NewReader(t, body)
+func countRecords(h wire.Header, body []byte) (n int) {
+	r, _ := wire.NewReader(h, body)
 	for _, ok := r.NextGroup(); ok; _, ok = r.NextGroup() {
 		for r.Next(new(wire.Record)) {
 			n++

@@ -131,7 +131,7 @@ func TestAMillionOnePacketFlowsEvictNoCall(t *testing.T) {
 	const calls, perVoiceFrame = 200, 25
 	strangers, voiceFrames, out, uncompressed := scaled(1_000_000), 0, 0, 0
 	flooding := false
-	c := configure(maxFlows(256), func(c *dataplane.Config) {
+	c := configure(maxFlows(256), noPayload, func(c *dataplane.Config) {
 		c.Observe = func(frame []byte, o link.Outcome) {
 			if flooding && frame[6] == 2 && o.Form != link.ROHCRTP {
 				uncompressed++

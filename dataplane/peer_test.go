@@ -63,15 +63,15 @@ func TestEndsMeetWithinTwoRoundTripsAndLoseNothing(t *testing.T) {
 		b.run(200 * ms)
 		b.wantAll()
 		b.wantCompressing()
-		want := link.Status{State: link.Up, MAC: c.MAC, MTU: c.MTU, Lanes: c.Lanes, PeerBundling: true}
+		want := link.Status{State: link.Up, MAC: c.MAC, MTU: c.MTU, Lanes: c.Lanes, PeerBundling: true, Format: 2}
 		if got := b.Nodes[1].Peer().Status(); got != want {
 			t.Errorf("the status is %+v, not %+v", got, want)
 		}
 	}
 }
 
-func TestHelloTimers(t *testing.T) {
-	b := connect(t, cable, configure())
+func TestHelloTimersOfFormat1(t *testing.T) {
+	b := connect(t, cable, configure(format(1)))
 	b.run(time.Second)
 	frames := b.record()
 	if b.run(4 * time.Second); len(frames[0]) != 10 || len(frames[0][0]) != 60 {
@@ -185,7 +185,7 @@ func TestAOneWayLinkCarriesPlainFrames(t *testing.T) {
 	b := connect(t, terrestrial, configure())
 	b.add(0, traffic(workload.Voice, 40))
 	b.Wires[1].Outage = true
-	b.run(2500 * ms)
+	b.run(2700 * ms)
 	b.wantStates(link.Searching, link.OneWay)
 	b.wantAll()
 	b.reopen()
@@ -234,9 +234,9 @@ func TestOtherVersions(t *testing.T) {
 		edit func(payload []byte) []byte
 		want link.State
 	}{
-		"a header of version 2":  {func(p []byte) []byte { p[0] = 2 << 5; return p }, link.OtherVersion},
-		"speaks 2 to 3":          {func(p []byte) []byte { p[8] = 0x23; return p }, link.OtherVersion},
-		"speaks 1 to 2":          {func(p []byte) []byte { p[8] = 0x12; return p }, link.Up},
+		"a header of version 3":  {func(p []byte) []byte { p[0] = 3 << 5; return p }, link.OtherVersion},
+		"speaks 3 to 4":          {func(p []byte) []byte { p[8] = 0x34; return p }, link.OtherVersion},
+		"speaks 1 to 3":          {func(p []byte) []byte { p[8] = 0x13; return p }, link.Up},
 		"more fields, new flags": {func(p []byte) []byte { p[9] |= 0xf8; return append(p[:44], "a later addition"...) }, link.Up},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -10,6 +10,7 @@ type Port interface {
 	Receive(frames [][]byte) int
 	// Send sends copies of the frames in order, and returns how many the port took.
 	Send(frames [][]byte) int
-	// Ready reports whether Send has room for all that one batch can turn into on the WAN.
+	// Ready reports whether Send has room for all that one batch can turn into.
+	// While a port is not ready, the shard takes no more frames from the other.
 	Ready() bool
 }

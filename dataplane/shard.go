@@ -7,21 +7,35 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/ctxtable"
+	"github.com/hcappliance/hcappliance/dataplane/internal/lane"
+	"github.com/hcappliance/hcappliance/dataplane/internal/sched"
+	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
 	"github.com/hcappliance/hcappliance/dataplane/link"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 )
 
-// publishInterval is the most that a busy shard's published counters lag.
-const publishInterval = 10 * time.Millisecond
+const (
+	// publishInterval is the most that a busy shard's published counters lag.
+	publishInterval = 10 * time.Millisecond
+	// retryInterval is how soon a shard looks again at a LAN port that was full.
+	retryInterval = 100 * time.Microsecond
+	// After this many full batches in a row a port has a backlog, and the shard skips payload coding until it has caught up.
+	hurryAfter = 4
+)
 
 // Shard moves frames between its two ports. One goroutine calls its methods.
 type Shard struct {
-	lan, wan Port
-	lane     *link.Lane
-	pacer    *pacer // nil without a rate
-	queues   *queues
-	batch    [BatchSize][]byte
-	now      time.Duration
-	behind   bool
+	lan, wan  Port
+	lane      *lane.Lane
+	reports   *link.Lane       // the same lane, for its counters and flows in their public form
+	scheduler *sched.Scheduler // nil without a rate
+	now       time.Duration
+
+	// fromLAN and fromWAN are the frames of each batch that the lane has not been given yet.
+	fromLAN, fromWAN   [][]byte
+	lanBatch, wanBatch [BatchSize][]byte
+	lanFull            bool
+	fullBatches        int
 
 	nextPublish time.Duration
 	published   ctxtable.Snapshot[link.Stats]
@@ -31,81 +45,140 @@ type Shard struct {
 // Step does one round of work, and reports whether either port had frames.
 //
 // If the round panics, the shard starts afresh, and the error says what
-// happened. The frames of that round are lost, but the shard can go on.
+// happened. The frames of that round are lost and counted, and the shard can go on.
 func (s *Shard) Step(now time.Duration) (busy bool, err error) {
 	defer s.recover(&err)
 	s.now = now
 
-	fromWAN := s.batch[:s.wan.Receive(s.batch[:])]
-	for _, frame := range fromWAN {
-		s.lane.FromWAN(frame, now)
-	}
-
-	// Frames that the WAN cannot take wait, and are dropped, before they
-	// reach a compressor. Overload therefore never damages a context.
-	var fromLAN [][]byte
-	if s.wan.Ready() {
-		fromLAN = s.batch[:s.lan.Receive(s.batch[:])]
-		if s.pacer != nil {
-			s.pace(fromLAN, now)
-		} else {
-			s.lane.Prefetch(fromLAN)
-			for _, frame := range fromLAN {
-				s.lane.FromLAN(frame, now)
-			}
-		}
-	}
-
+	s.lane.SetHurried(s.fullBatches >= hurryAfter)
+	largest := max(s.readWAN(), s.readLAN())
 	s.lane.Tick(now)
 	s.lane.Flush()
+
+	s.fullBatches++
+	if largest < BatchSize {
+		s.fullBatches = 0
+	}
 	if now >= s.nextPublish {
 		s.nextPublish = now + publishInterval
 		s.Publish()
 	}
-	s.behind = max(len(fromWAN), len(fromLAN)) == BatchSize
-	return len(fromWAN)+len(fromLAN) > 0, nil
+	return largest > 0, nil
+}
+
+// readWAN restores a batch, and returns how many frames it took. One bundle can
+// turn into hundreds of frames, so it stops within the batch if the LAN port fills.
+func (s *Shard) readWAN() int {
+	s.lanFull = !s.lan.Ready()
+	if !s.lanFull && len(s.fromWAN) == 0 {
+		s.fromWAN = s.wanBatch[:s.wan.Receive(s.wanBatch[:])]
+	}
+	taken := 0
+	for ; !s.lanFull && len(s.fromWAN) > 0; taken++ {
+		s.lane.FromWAN(s.fromWAN[0], s.now)
+		s.fromWAN = s.fromWAN[1:]
+	}
+	return taken
+}
+
+// readLAN sends a batch, and returns how many frames it took. Frames that the WAN cannot take
+// wait, and are dropped, before they reach a compressor. Overload therefore never damages a context.
+func (s *Shard) readLAN() int {
+	if !s.wan.Ready() {
+		return 0
+	}
+	s.fromLAN = s.lanBatch[:s.lan.Receive(s.lanBatch[:])]
+	taken := len(s.fromLAN)
+	if s.scheduler != nil {
+		s.schedule()
+		return taken
+	}
+	s.lane.Prefetch(s.fromLAN)
+	for ; len(s.fromLAN) > 0; s.fromLAN = s.fromLAN[1:] {
+		s.lane.FromLAN(s.fromLAN[0], s.now)
+	}
+	return taken
+}
+
+// schedule queues the batch from the LAN, and passes on as much as the rate allows.
+func (s *Shard) schedule() {
+	var layout dissect.Layout
+	for ; len(s.fromLAN) > 0; s.fromLAN = s.fromLAN[1:] {
+		frame := s.fromLAN[0]
+		layout.Parse(frame)
+		if !s.scheduler.Add(frame, &layout, s.lane.HasPriority(frame, &layout), s.now) {
+			s.lane.Dropped(tally.Overload, 1)
+		}
+	}
+	s.lane.Dropped(tally.Overload, s.scheduler.Expire(s.now))
+	for range BatchSize { // The WAN port has room for one batch.
+		if !s.send(s.scheduler.Next(s.now)) {
+			return
+		}
+	}
+}
+
+// send gives the lane a frame from the scheduler, if there is one. The pacer learns its cost at once.
+func (s *Shard) send(queued *sched.Frame) bool {
+	if queued == nil {
+		return false
+	}
+	s.lane.Send(queued.Bytes, &queued.Layout, s.now)
+	s.lane.Flush()
+	return true
 }
 
 // Behind reports whether the last Step took a whole batch from a port, so that more is likely to be waiting.
-func (s *Shard) Behind() bool { return s.behind }
+func (s *Shard) Behind() bool { return s.fullBatches > 0 }
 
 func (s *Shard) recover(err *error) {
 	if cause := recover(); cause != nil {
 		*err = fmt.Errorf("shard restarted after a panic: %v\n%s", cause, debug.Stack())
 		s.panics.Add(1)
-		s.lane.Restart()
+		s.restart()
 	}
+}
+
+func (s *Shard) restart() {
+	s.lane.Dropped(tally.Stale, len(s.fromLAN)+len(s.fromWAN))
+	s.fromLAN = nil
+	s.fromWAN = nil
+	s.lane.Restart()
 }
 
 func (s *Shard) toWAN(frames [][]byte) {
-	if s.pacer != nil {
-		s.pacer.charge(frames, s.now)
+	if s.scheduler != nil {
+		s.scheduler.Charge(frames, s.now)
 	}
-	s.lane.Dropped(link.PortFull, len(frames)-s.wan.Send(frames))
+	s.lane.Dropped(tally.PortFull, len(frames)-s.wan.Send(frames))
 }
 
 func (s *Shard) toLAN(frames [][]byte) {
-	s.lane.Dropped(link.PortFull, len(frames)-s.lan.Send(frames))
+	s.lane.Dropped(tally.PortFull, len(frames)-s.lan.Send(frames))
+	s.lanFull = len(s.fromWAN) > 0 && !s.lan.Ready()
 }
 
 // Deadline returns when Step must be called even if no frame arrives, or link.Never.
 func (s *Shard) Deadline() time.Duration {
-	if s.pacer != nil {
-		return min(s.lane.Deadline(), s.pacedDeadline())
+	deadline := s.lane.Deadline()
+	if s.scheduler != nil {
+		deadline = min(deadline, s.scheduler.Deadline())
 	}
-	return s.lane.Deadline()
+	if len(s.fromWAN) > 0 {
+		deadline = min(deadline, s.now+retryInterval)
+	}
+	return deadline
 }
 
 // Publish brings the End's counters up to date. Step does so every 10 ms; call it before a long sleep.
-func (s *Shard) Publish() { s.published.Publish(s.lane.Stats()) }
+func (s *Shard) Publish() { s.published.Publish(s.reports.Stats()) }
 
 // Release sends all that is held or queued, whatever the hold time and the rate.
 func (s *Shard) Release() {
-	if s.pacer != nil {
-		for class := range s.queues.class {
-			for s.forward(class, s.now) {
-			}
-		}
+	for ; len(s.fromWAN) > 0; s.fromWAN = s.fromWAN[1:] {
+		s.lane.FromWAN(s.fromWAN[0], s.now)
+	}
+	for s.scheduler != nil && s.send(s.scheduler.Next(link.Never)) {
 	}
 	s.lane.Release()
 	s.Publish()
@@ -114,15 +187,13 @@ func (s *Shard) Release() {
 // Discard drops all that is waiting, in the ports too, and forgets every
 // context. It is for a shard that was stopped while later frames went round it.
 func (s *Shard) Discard() {
+	s.restart()
 	for _, port := range [...]Port{s.lan, s.wan} {
-		for n := port.Receive(s.batch[:]); n > 0; n = port.Receive(s.batch[:]) {
-			s.lane.Dropped(link.Stale, n)
+		for n := port.Receive(s.lanBatch[:]); n > 0; n = port.Receive(s.lanBatch[:]) {
+			s.lane.Dropped(tally.Stale, n)
 		}
 	}
-	if s.pacer != nil {
-		for class := range s.queues.class {
-			s.lane.Dropped(link.Stale, s.queues.class[class].clear())
-		}
+	if s.scheduler != nil {
+		s.lane.Dropped(tally.Stale, s.scheduler.Clear())
 	}
-	s.lane.Restart()
 }

@@ -20,6 +20,10 @@
 #window: 5
 # For a one-way link. Set it at both ends.
 #simplex: false
+# The newest link format to send. With simplex it is 1, until the receiver has been upgraded and this says 2.
+#link-format: 2
+# Payload coding: on, off, or auto, which is on unless the link is encrypted.
+#payload: auto
 # The same at both ends.
 #ethertype: 0x88b5
 # A pre-shared key, the same at both ends. A relative path starts at this file's directory.

@@ -232,7 +232,7 @@ func TestSCHCFragmentsFitTheMTUAndAMissingOneIsReported(t *testing.T) {
 func TestLinkFramesFitTheMTU(t *testing.T) {
 	frames := workloadFrames(t, workload.UDP, 2, 20)
 	frames[7].Data = append(frames[7].Data, make([]byte, 1400)...)
-	compressed, _ := converted(t, "compress", testenv.WriteFrames(t, layers.LinkTypeEthernet, frames), "--mtu=600")
+	compressed, _ := converted(t, "compress", testenv.WriteFrames(t, layers.LinkTypeEthernet, frames), "--mtu=600", "--payload=off")
 	if slices.ContainsFunc(testenv.ReadFrames(t, compressed), func(f testenv.Frame) bool { return len(f.Data) > 614 }) {
 		t.Error("a frame is longer than the MTU")
 	}
@@ -243,7 +243,7 @@ func TestLinkFramesFitTheMTU(t *testing.T) {
 func TestBundleThatTheCaptureCutsOffIsReported(t *testing.T) {
 	frames := workloadFrames(t, workload.UDP, 2, 20)
 	frames[19].Data = append(frames[19].Data, make([]byte, 1400)...)
-	compressed, _ := converted(t, "compress", testenv.WriteFrames(t, layers.LinkTypeEthernet, frames), "--mtu=600")
+	compressed, _ := converted(t, "compress", testenv.WriteFrames(t, layers.LinkTypeEthernet, frames), "--mtu=600", "--payload=off")
 	parts := testenv.ReadFrames(t, compressed)
 	restored, said := converted(t, "decompress", testenv.WriteFrames(t, layers.LinkTypeEthernet, parts[:len(parts)-1]))
 	if requireSameFrames(t, testenv.ReadFrames(t, restored), frames[:19]); !strings.Contains(said, "other parts are missing (2)") {

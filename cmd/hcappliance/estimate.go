@@ -26,12 +26,12 @@ import (
 func init() { commands = append(commands, newEstimate) }
 
 type estimateFlags struct {
-	settings      *config.Settings
-	emulation     *config.Emulation
-	options       estimate.Options
-	keep          *artefact.Options
-	html          string
-	json, simplex bool
+	settings       *config.Settings
+	emulation      *config.Emulation
+	options        estimate.Options
+	keep           *artefact.Options
+	html, writeWAN string
+	json, simplex  bool
 }
 
 func newEstimate() *cobra.Command {
@@ -43,7 +43,7 @@ func newEstimate() *cobra.Command {
 
 CAPTURE is pcap, pcapng or snoop, compressed or not, or - for standard input. A two-way capture is split by direction.
 What a mirror port or the capturing host added is removed first, and reported; the --keep flags leave it in.
-The link is perfect and simplex; --loss, --delay or --link makes it two-way, with hellos and feedback.`,
+The link is two-way, with its hellos and feedback counted. It is perfect unless --loss, --delay or --link says otherwise.`,
 		Example: `  hcappliance estimate site.pcap
   hcappliance estimate --link satellite --loss 1% --html site.html site.pcap
   tcpdump -i eth0 -c 100000 -w - | hcappliance estimate -`,
@@ -53,12 +53,13 @@ The link is perfect and simplex; --loss, --delay or --link makes it two-way, wit
 	flags := cmd.Flags()
 	f.settings, f.emulation = config.Bind(flags, config.Codec|config.Link), config.BindEmulation(flags)
 	f.keep = config.BindGuesses(flags)
-	flags.BoolVar(&f.simplex, "simplex", false, "send no hellos or feedback, even with --loss, --delay or --link")
+	flags.BoolVar(&f.simplex, "simplex", false, "send no hellos or feedback, as compress does")
 	flags.IntVar(&f.options.MTU, "mtu", 0, "MTU of the WAN (default 1500, and longer frames cross as they are)")
 	flags.BoolVar(&f.options.Compare, "compare", true, "try the other schemes and hold times too")
 	flags.IntVar(&f.options.Top, "top", 10, "how many of the largest flows to list")
 	flags.BoolVar(&f.json, "json", false, "print JSON")
 	flags.StringVar(&f.html, "html", "", "also write a self-contained page to this `file`")
+	flags.StringVar(&f.writeWAN, "write-wan", "", "also write all that both ends send to this pcap `file`, which decompress restores")
 	return cmd
 }
 
@@ -70,8 +71,7 @@ func (f *estimateFlags) run(cmd *cobra.Command, args []string) (err error) {
 	if o.Impairments, err = f.emulation.Impairments(f.settings.LinkName(), o.Config.Timing); err != nil {
 		return err
 	}
-	emulates := f.settings.LinkName() != "" || cmd.Flags().Changed("loss") || cmd.Flags().Changed("delay")
-	o.TwoWay = emulates && !f.simplex
+	o.TwoWay = !f.simplex
 
 	var page *atomicfile.File // Opened first, so that a bad name does not waste a long run.
 	if cmd.Flags().Changed("html") {
@@ -86,11 +86,52 @@ func (f *estimateFlags) run(cmd *cobra.Command, args []string) (err error) {
 		}
 		defer page.Abort()
 	}
+	var wan *wanFile
+	if cmd.Flags().Changed("write-wan") {
+		if wan, err = createWANFile(args[0], f.writeWAN); err != nil {
+			return err
+		}
+		defer wan.Abort()
+		o.WAN = wan.write
+	}
 	report, err := estimateCapture(cmd, args[0], *o, *f.keep)
+	if err == nil && wan != nil {
+		err = wan.commit()
+	}
 	if err != nil {
 		return err
 	}
 	return f.show(cmd, report, page)
+}
+
+// wanFile is the capture that --write-wan asks for. It keeps its first error for commit.
+type wanFile struct {
+	*capture.Writer
+	err error
+}
+
+func createWANFile(input, path string) (*wanFile, error) {
+	if path == "-" {
+		return nil, errors.New("the report goes to standard output: give --write-wan a file name")
+	}
+	if err := spareCapture(input, path); err != nil {
+		return nil, err
+	}
+	writer, err := capture.Create(path, capture.Ethernet)
+	return &wanFile{Writer: writer}, err
+}
+
+func (w *wanFile) write(frame []byte, captured time.Duration) {
+	if w.err == nil {
+		w.err = w.Write(captured, frame)
+	}
+}
+
+func (w *wanFile) commit() error {
+	if w.err != nil {
+		return w.err
+	}
+	return w.Commit()
 }
 
 func (f *estimateFlags) show(cmd *cobra.Command, report *estimate.Report, page *atomicfile.File) (err error) {

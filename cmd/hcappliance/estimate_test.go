@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"maps"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -35,13 +36,40 @@ func TestEstimateAgreesWithCompress(t *testing.T) {
 		in := workloadFile(t, kind, 100, 2000)
 		compressed, _ := converted(t, "compress", in)
 		var got map[string]any
-		if err := json.Unmarshal([]byte(runOffline(t, "estimate", "--json", "--compare=false", in).stdout), &got); err != nil {
+		if err := json.Unmarshal([]byte(runOffline(t, "estimate", "--json", "--simplex", "--compare=false", in).stdout), &got); err != nil {
 			t.Fatal(err)
 		}
 		lan, wan := bytesOnTheWire(t, in), bytesOnTheWire(t, compressed)
 		for key, want := range map[string]float64{"frames": 2000, "lan_bytes": lan, "wan_bytes": wan, "saving": 1 - wan/lan, "mismatches": 0} {
 			if got[key] != want {
 				t.Errorf("%s: %s is %v, not %v", kind, key, got[key], want)
+			}
+		}
+	}
+}
+
+func TestWriteWANMatchesTheReportAndIsRestored(t *testing.T) {
+	for _, site := range testenv.Shared(t, "sites/[ot]*.pcap") {
+		for _, flags := range []string{"", "--link=satellite --loss=3%", "--link-format=1"} {
+			wan := filepath.Join(t.TempDir(), "wan.pcap")
+			r := estimated(t, append(strings.Fields(flags), "--compare=false", "--write-wan", wan, site)...)
+			if written := bytesOnTheWire(t, wan); written != float64(r.WANBytes) {
+				t.Errorf("%s %s: %v bytes were written, and %d reported", site, flags, written, r.WANBytes)
+			}
+			s := r.Saved
+			if sum := s.LinkHeaders + s.IPHeaders + s.Payload + s.Audio + s.Bundling - s.Overhead; sum != int64(r.LANBytes-r.WANBytes) || s.Overhead <= int64(r.UpkeepBytes) {
+				t.Errorf("%s %s: %+v does not explain %d bytes of %d", site, flags, s, r.WANBytes, r.LANBytes)
+			}
+			restored, _ := converted(t, "decompress", wan)
+			left := map[string]int{}
+			for _, f := range testenv.ReadFrames(t, site) {
+				left[string(f.Data)]++
+			}
+			for _, f := range testenv.ReadFrames(t, restored) {
+				left[string(f.Data)]--
+			}
+			if maps.DeleteFunc(left, func(_ string, n int) bool { return n == 0 }); len(left) > 0 {
+				t.Errorf("%s %s: %d frames were not restored once each", site, flags, len(left))
 			}
 		}
 	}
@@ -75,12 +103,13 @@ func TestEstimateFlagsChooseTheLink(t *testing.T) {
 	for flags, want := range map[string]estimate.Link{
 		"--config=" + file:                 {DelayMS: 1},
 		"--simplex=false --config=" + file: {TwoWay: true, DelayMS: 1},
-		"":                                 {},
+		"":                                 {TwoWay: true},
 		"--loss=2%":                        {TwoWay: true, Loss: 0.02},
 		"--delay=0s":                       {TwoWay: true},
 		"--link=satellite":                 {TwoWay: true, DelayMS: 300},
 		"--link=microwave --simplex":       {DelayMS: 1},
 	} {
+		want.Format = 2
 		if got := estimated(t, append(strings.Fields(flags), "--compare=false", in)...).Link; got != want {
 			t.Errorf("%q: got %+v, want %+v", flags, got, want)
 		}

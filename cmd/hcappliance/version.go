@@ -9,14 +9,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/hcappliance/hcappliance/dataplane/link"
+
 	"github.com/hcappliance/hcappliance/internal/service/metrics"
 )
 
 // version is set by the linker in a package. Other builds go by what Go records.
 var version string
-
-// linkFormat is the version in the header of every link frame. A test holds it to what is sent.
-const linkFormat = 1
 
 func init() { commands = append(commands, newVersion) }
 
@@ -47,7 +46,7 @@ func thisBuild() metrics.Build {
 func describeBuild(packaged string, info *debug.BuildInfo) metrics.Build {
 	const unversioned = "(devel)"
 	b := metrics.Build{
-		Version: cmp.Or(packaged, info.Main.Version, unversioned), Revision: "unknown", Go: runtime.Version(), LinkFormat: linkFormat,
+		Version: cmp.Or(packaged, info.Main.Version, unversioned), Revision: "unknown", Go: runtime.Version(), LinkFormat: link.NewestFormat,
 	}
 	// `go install MODULE@VERSION` builds without a repository. The module's version is
 	// then what names the source: it is a tag, or it ends in the commit's hash.

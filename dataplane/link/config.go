@@ -7,6 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hcappliance/hcappliance/dataplane/internal/channel"
+	"github.com/hcappliance/hcappliance/dataplane/internal/coding"
+	"github.com/hcappliance/hcappliance/dataplane/internal/peer"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
@@ -17,15 +20,16 @@ import (
 // Limits of a Config.
 const (
 	MaxLanes  = wire.MaxLanes
-	MinMTU    = 576
+	MinMTU    = peer.MinMTU
 	MaxMTU    = 9216
 	MaxHold   = time.Second
 	MinKeyLen = 16
 	// MaxFrame is the length of the longest frame that a bundle can carry.
-	MaxFrame = 16000
+	MaxFrame = channel.MaxFrame
+	// NewestFormat is the highest Format.
+	NewestFormat = int(wire.Newest)
 
-	channelFlows = rohc.MaxLargeCID + 1
-	maxChannels  = 128 // that an end sends on, since one lane at the far end may receive them all
+	channelFlows = coding.MaxContexts
 )
 
 // DefaultEtherType is IEEE's first EtherType for local experiments.
@@ -46,6 +50,16 @@ const (
 
 // Schemes lists every scheme.
 func Schemes() []Scheme { return []Scheme{Auto, ROHC, IPHC, LoWPAN, SCHC} }
+
+// Payload says whether a sender codes the payload of packets, which link format 2 allows.
+type Payload uint8
+
+// The choices.
+const (
+	PayloadAuto Payload = iota // on, unless the link is encrypted
+	PayloadOn
+	PayloadOff
+)
 
 // Timing fits the protocol to a kind of link.
 type Timing struct {
@@ -92,7 +106,12 @@ type Config struct {
 	Timing
 	Scheme    Scheme
 	EtherType uint16
-	// MAC and MTU are those of the WAN port.
+	// Format is the newest link format to send. The ends use the newest that both allow. 0 means
+	// NewestFormat, but 1 on a Simplex link, whose sender cannot ask what the receiver reads.
+	Format  int
+	Payload Payload
+	// MAC and MTU are those of the WAN port. Link frames for another address are ignored, unless
+	// the end is Simplex and has the MAC of DefaultConfig, as one that reads a capture does.
 	MAC [6]byte
 	MTU int
 	// AnySize lets a frame that is longer than the MTU cross as it is. It is for
@@ -152,6 +171,8 @@ func (c *Config) Check() error {
 		return errors.New("a keyed link needs the wall-clock time: set Origin")
 	}
 	for _, err := range []error{
+		within("the link format", c.Format, 0, NewestFormat),
+		within("the choice of payload coding", c.Payload, PayloadAuto, PayloadOff),
 		within("the WAN MTU", c.MTU, MinMTU, MaxMTU),
 		within("the number of workers", c.Lanes, 1, MaxLanes),
 		within("the hold time", c.Hold, 0, MaxHold),
@@ -202,10 +223,10 @@ func (c *Config) channels() (count, flows int) {
 	}
 }
 
-// mostFlows returns the highest MaxFlows that needs no more than maxChannels.
+// mostFlows returns the highest MaxFlows that needs no more channels than a peer takes.
 func (c *Config) mostFlows() int {
 	lanes := max(c.Lanes, 1)
-	perLane := maxChannels / lanes
+	perLane := channel.MaxChannels / lanes
 	if c.Priority.enabled() {
 		perLane /= 2
 	}

@@ -80,13 +80,13 @@ func counters(v reflect.Value, visit func(reflect.Value)) {
 func TestAddSumsEveryCounter(t *testing.T) {
 	var one, sum link.Stats
 	var n uint64
-	counters(reflect.ValueOf(&one).Elem(), func(v reflect.Value) { n++; v.SetUint(n) })
+	counters(reflect.ValueOf(&one).Elem(), func(v reflect.Value) { n++; v.Set(reflect.ValueOf(n).Convert(v.Type())) })
 	sum.Add(&one)
 	sum.Add(&one)
 	n = 0
 	counters(reflect.ValueOf(sum), func(v reflect.Value) {
-		if n++; v.Uint() != 2*n {
-			t.Errorf("counter %d is %d", n, v.Uint())
+		if n++; v.Convert(reflect.TypeOf(n)).Uint() != 2*n {
+			t.Errorf("counter %d is %v", n, v)
 		}
 	})
 }

@@ -7,9 +7,8 @@
 // far end uses. Each channel has its own contexts and sequence numbers, and
 // never changes the order of the frames that it is given.
 //
-// A frame's way out is: lane.go picks its channel, policy.go decides how it
-// crosses, sender.go makes its record, bundler.go adds that to a bundle, and
-// outbox.go hands finished frames to the port. The way back in is receiver.go.
+// The package is a thin front for the stages in dataplane/internal, which
+// docs/architecture.md describes.
 //
 // Time is a time.Duration on a clock that is passed in and never goes back.
 package link

@@ -100,7 +100,7 @@ func FuzzHellos(f *testing.F) {
 	e, now := newEnd(func(c *link.Config) { c.Scheme, c.MaxFlows = link.LoWPAN, 1 }), time.Duration(0)
 	for _, flags := range []wire.HelloFlags{wire.Answer, wire.Leaving, wire.Bundling} {
 		hello := wire.Hello{Oldest: 1, Newest: 1, Flags: flags, Boot: 9, Heard: 0x1122334455667788, MTU: 1400}
-		frame := wire.Header{Lanes: 1}.Append(unhex(toAll), hello.Append(nil))
+		frame := wire.Header{Format: 1, Lanes: 1}.Append(unhex(toAll), hello.Append(nil))
 		f.Add(true, script([][]byte{frame, frame}))
 	}
 	f.Fuzz(func(t *testing.T, echo bool, data []byte) {
@@ -116,7 +116,7 @@ func FuzzHellos(f *testing.F) {
 			}
 			was := e.peer.Status().State
 			now, data = now+time.Duration(lanes)*30*ms, rest
-			e.receive(now, wire.Header{Lanes: 1 + uint8(lanes)}.Append(unhex(toAll), body))
+			e.receive(now, wire.Header{Format: 1, Lanes: 1 + uint8(lanes)}.Append(unhex(toAll), body))
 			s := e.peer.Status()
 			theirs, _ := wire.ParseHello(append(body, make([]byte, wire.HelloLen)...))
 			if s.MTU < link.MinMTU || s.MTU > 1500 || s.State == link.Up && was != link.Up && theirs.Heard != ours.Boot {

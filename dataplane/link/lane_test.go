@@ -52,6 +52,7 @@ func newEnd(options ...func(*link.Config)) *end {
 }
 
 func simplex(c *link.Config) { c.Simplex = true }
+func format1(c *link.Config) { c.Format = 1 }
 
 func (e *end) tick(now time.Duration) {
 	e.Tick(now)
@@ -92,11 +93,11 @@ const toAll = "ffffffffffff 026863000001 88b5 "
 
 // whole returns a link frame whose one record is a whole frame of n bytes.
 func whole(h wire.Header, n int) []byte {
-	w, frame := wire.NewWriter(), bytes.Repeat([]byte{uint8(h.Sequence)}, n)
-	w.Reset(false)
+	w, frame := new(wire.Writer), bytes.Repeat([]byte{uint8(h.Sequence)}, n)
+	w.Reset(h)
 	w.Add(&wire.Record{Data: frame}, frame)
 	h.Type, h.Lanes = h.Type|wire.TypeBundle, link.MaxLanes
-	return h.Append(unhex(toAll), w.Finish())
+	return h.Append(unhex(toAll), w.Finish(nil, 0))
 }
 
 func TestSequenceAndGenerations(t *testing.T) {
@@ -121,7 +122,7 @@ func TestSequenceAndGenerations(t *testing.T) {
 		{2000 * ms, 7, 5, true, 2 + 0xffff - 1024}, // a simplex sender that restarts may pick any generation
 	} {
 		e.lan = nil
-		e.receive(step.now, whole(wire.Header{Generation: step.generation, Sequence: step.sequence}, 60))
+		e.receive(step.now, whole(wire.Header{Format: 1, Generation: step.generation, Sequence: step.sequence}, 60))
 		if (len(e.lan) == 1) != step.taken || e.Stats().Lost != step.lost {
 			t.Fatalf("step %d: %d frames came out, and %d are counted as lost", i, len(e.lan), e.Stats().Lost)
 		}
@@ -150,9 +151,9 @@ func TestABundleNeedsAllItsParts(t *testing.T) {
 
 func TestBadFramesAreDroppedAndCounted(t *testing.T) {
 	bundle := func(items string) []byte {
-		return wire.Header{Type: wire.TypeBundle, Lanes: 1}.Append(unhex(toAll), unhex("00000000"+items))
+		return wire.Header{Format: 1, Type: wire.TypeBundle, Lanes: 1}.Append(unhex(toAll), unhex("00000000"+items))
 	}
-	good := whole(wire.Header{}, 60)
+	good := whole(wire.Header{Format: 1}, 60)
 	for name, test := range map[string]struct {
 		frame []byte
 		want  link.Drop
@@ -160,11 +161,11 @@ func TestBadFramesAreDroppedAndCounted(t *testing.T) {
 		"no header":                {good[:header.EthernetLen], link.Malformed},
 		"cut short":                {good[:len(good)-1], link.Malformed},
 		"an unknown item":          {bundle("fa"), link.Malformed},
-		"a hello without a boot":   {wire.Header{Lanes: 1}.Append(unhex(toAll), []byte{0x11}), link.Malformed},
-		"another version":          {recheck(append(unhex(toAll+"48"), good[15:]...)), link.WrongVersion},
-		"keyed":                    {append(wire.Header{Type: wire.TypeBundle, Keyed: true, Lanes: 1}.Append(unhex(toAll), nil), make([]byte, 24)...), link.Unauthentic},
-		"feedback for no channel":  {wire.Header{Type: wire.TypeFeedback, Lanes: 1, Channel: 9}.Append(unhex(toAll), nil), link.Late},
-		"a last part alone":        {whole(wire.Header{Type: wire.Continued}, 60), link.Incomplete},
+		"a hello without a boot":   {wire.Header{Format: 1, Lanes: 1}.Append(unhex(toAll), []byte{0x11}), link.Malformed},
+		"another version":          {recheck(append(unhex(toAll+"68"), good[15:]...)), link.WrongVersion},
+		"keyed":                    {append(wire.Header{Format: 1, Type: wire.TypeBundle, Keyed: true, Lanes: 1}.Append(unhex(toAll), nil), make([]byte, 24)...), link.Unauthentic},
+		"feedback for no channel":  {wire.Header{Format: 1, Type: wire.TypeFeedback, Lanes: 1, Channel: 9}.Append(unhex(toAll), nil), link.Late},
+		"a last part alone":        {whole(wire.Header{Format: 1, Type: wire.Continued}, 60), link.Incomplete},
 		"an undefined envelope":    {bundle("e0 01 aa"), link.NoContext},
 		"no ROHC context":          {bundle("c0 03 000500"), link.NoContext},
 		"no SCHC rules":            {bundle("c0 e4 01 aa"), link.NoContext},
@@ -172,7 +173,7 @@ func TestBadFramesAreDroppedAndCounted(t *testing.T) {
 		"envelope 0 defined":       {bundle("f9 0000 02 0000 e0 01 aa"), link.Undecodable},
 		"a bad definition":         {bundle("f9 0001 02 0100 e0 01 aa"), link.Undecodable},
 		"a wrong check value":      {bundle("c0 e0 01 aa"), link.CheckFailed},
-		"a frame too long":         {whole(wire.Header{}, link.MaxFrame+1), link.TooBig},
+		"a frame too long":         {whole(wire.Header{Format: 1}, link.MaxFrame+1), link.TooBig},
 	} {
 		e := newEnd(func(c *link.Config) { c.MaxFlows = 1 })
 		if e.receive(0, test.frame); len(e.lan) != 0 || e.Stats().Drops[test.want] != 1 || e.Stats().Dropped() != 1 {
@@ -183,8 +184,8 @@ func TestBadFramesAreDroppedAndCounted(t *testing.T) {
 
 func TestEndlessPartsAreCutOff(t *testing.T) {
 	e := newEnd(simplex)
-	e.receive(0, whole(wire.Header{Type: wire.More}, 1400))
-	sequence, frame := uint16(0), whole(wire.Header{Type: wire.More | wire.Continued}, 1400)
+	e.receive(0, whole(wire.Header{Format: 1, Type: wire.More}, 1400))
+	sequence, frame := uint16(0), whole(wire.Header{Format: 1, Type: wire.More | wire.Continued}, 1400)
 	allocations := testing.AllocsPerRun(1, func() {
 		for range 100 {
 			sequence++
@@ -203,12 +204,12 @@ func TestChannelsAreBounded(t *testing.T) {
 	}
 	e := newEnd(simplex)
 	for channel := range 130 {
-		e.receive(0, whole(wire.Header{Channel: uint8(channel)}, 60))
+		e.receive(0, whole(wire.Header{Format: 1, Channel: uint8(channel)}, 60))
 	}
 	if len(e.lan) != 128 || e.Stats().Drops[link.TooManyChannels] != 2 {
 		t.Errorf("%d frames came out, and drops are %v", len(e.lan), e.Stats().Drops)
 	}
-	if e.receive(0, whole(wire.Header{Sequence: 1}, 60)); len(e.lan) != 129 {
+	if e.receive(0, whole(wire.Header{Format: 1, Sequence: 1}, 60)); len(e.lan) != 129 {
 		t.Error("a channel that was in use was shut out")
 	}
 }
@@ -255,7 +256,7 @@ func TestAnswersToHellosAreLimited(t *testing.T) {
 	e := newEnd()
 	for now := time.Duration(0); now < time.Second; now += ms {
 		hello := wire.Hello{Oldest: 1, Newest: 1, Flags: wire.Answer, Boot: uint64(1 + now)}
-		e.receive(now, wire.Header{Lanes: 1}.Append(unhex(toAll), hello.Append(nil)))
+		e.receive(now, wire.Header{Format: 1, Lanes: 1}.Append(unhex(toAll), hello.Append(nil)))
 	}
 	if len(e.wan) != 5+9 {
 		t.Errorf("1,000 hellos in a second got %d answers", len(e.wan))

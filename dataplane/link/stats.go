@@ -1,6 +1,10 @@
 package link
 
-import "time"
+import (
+	"time"
+
+	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
+)
 
 // Form is the way in which a frame crosses the WAN.
 type Form uint8
@@ -104,19 +108,11 @@ type Outcome struct {
 // Count is a number of frames, and their cost on an Ethernet: max(length, 60) + 4 bytes each.
 type Count struct{ Frames, Bytes uint64 }
 
-func (c *Count) add(bytes int) { c.Frames, c.Bytes = c.Frames+1, c.Bytes+uint64(bytes) }
-
 // Add adds other to c.
 func (c *Count) Add(other Count) { c.Frames, c.Bytes = c.Frames+other.Frames, c.Bytes+other.Bytes }
 
 // Traffic counts the frames of one form, and their cost on each side.
 type Traffic struct{ Frames, LANBytes, WANBytes uint64 }
-
-func (t *Traffic) add(lan, wan int) {
-	t.Frames++
-	t.LANBytes += uint64(lan)
-	t.WANBytes += uint64(wan)
-}
 
 // Add adds other to t.
 func (t *Traffic) Add(other Traffic) {
@@ -126,7 +122,32 @@ func (t *Traffic) Add(other Traffic) {
 }
 
 // FillBuckets is the number of equal steps in which the fill of bundles is counted.
-const FillBuckets = 8
+const FillBuckets = tally.FillBuckets
+
+// Saved is the bytes that each step took out of the frames sent in bundles. A step that has added more than it
+// took out is negative. What the link spends on itself is not in here: see [Stats.Overhead].
+type Saved struct {
+	// LinkHeaders is MAC addresses, tags, labels, tunnel headers and trailers.
+	LinkHeaders int64
+	// IPHeaders is the innermost IP header, and the TCP, UDP and RTP headers after it.
+	IPHeaders int64
+	// Payload is what matches into the history and entropy coding saved, and Audio what G.711 coding did.
+	Payload, Audio int64
+	// Bundling is the frame check sequence and the padding that each frame would have had.
+	Bundling int64
+}
+
+// Add adds other to s.
+func (s *Saved) Add(other Saved) {
+	s.LinkHeaders += other.LinkHeaders
+	s.IPHeaders += other.IPHeaders
+	s.Payload += other.Payload
+	s.Audio += other.Audio
+	s.Bundling += other.Bundling
+}
+
+// Total returns the sum of the steps.
+func (s Saved) Total() int64 { return s.LinkHeaders + s.IPHeaders + s.Payload + s.Audio + s.Bundling }
 
 // Stats counts what a lane has done.
 type Stats struct {
@@ -148,6 +169,24 @@ type Stats struct {
 	Evictions uint64
 	// Flows, Contexts and Envelopes are those that the senders hold now.
 	Flows, Contexts, Envelopes uint64
+	// Foreign counts the link frames that were ignored because they were between other appliances.
+	Foreign uint64
+	Saved   Saved
+	// Upkeep is the part of WANOut that is hellos and frames of feedback.
+	Upkeep Count
+}
+
+func (s *Stats) set(c *tally.Counters) {
+	*s = Stats{
+		Uncompressed: c.Uncompressed, Drops: c.Drops, WANOut: Count(c.WANOut), WANIn: Count(c.WANIn),
+		Fill: c.Fill, FillBytes: c.FillBytes, Lost: c.Lost, Repairs: c.Repairs, Evictions: c.Evictions,
+		Flows: c.Flows, Contexts: c.Contexts, Envelopes: c.Envelopes, Foreign: c.Foreign, Saved: Saved(c.Saved),
+		Upkeep: Count(c.Upkeep),
+	}
+	for form := range NumForms {
+		s.Sent[form] = Traffic(c.Sent[form])
+		s.Received[form] = Traffic(c.Received[form])
+	}
 }
 
 // Add adds other to s.
@@ -168,6 +207,9 @@ func (s *Stats) Add(other *Stats) {
 	s.Flows += other.Flows
 	s.Contexts += other.Contexts
 	s.Envelopes += other.Envelopes
+	s.Foreign += other.Foreign
+	s.Saved.Add(other.Saved)
+	s.Upkeep.Add(other.Upkeep)
 }
 
 func addAll(sums, terms []uint64) {
@@ -187,6 +229,12 @@ func lanSide(forms []Traffic) (c Count) {
 		c.Add(Count{t.Frames, t.LANBytes})
 	}
 	return c
+}
+
+// Overhead returns the bytes that the link has spent on itself: the headers, check values and padding of
+// bundles, the tags of records, hellos and feedback. Saved less Overhead is what the WAN was spared.
+func (s *Stats) Overhead() int64 {
+	return s.Saved.Total() - (int64(s.LANIn().Bytes) - int64(s.WANOut.Bytes))
 }
 
 // Dropped sums the drops.

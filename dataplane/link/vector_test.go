@@ -51,7 +51,7 @@ const (
 
 func TestKeyedVectors(t *testing.T) {
 	const fromPeer = "026863000001 026863000002 88b5 "
-	e, frame := newEnd(keyed), unhex(ownType+"6869")
+	e, frame := newEnd(keyed, format1), unhex(ownType+"6869")
 	e.tick(0)
 	wantFrames(t, e.take(), unhex(toAll+`30 00 00 00 0000 389f
 		11 01 1122334455667788 0000000000000000 44556677 00000000 05dc 00000000 00000000

@@ -6,7 +6,8 @@ import "iter"
 type FeedbackKind uint8
 
 // The first four kinds hold 16-bit identifiers of state that the receiver
-// found missing or wrong. The others hold a codec's own feedback.
+// found missing or wrong. The next two hold a codec's own feedback. The last
+// is for the payload coder of format 2.
 const (
 	RefreshEnvelopes FeedbackKind = iota + 1
 	RefreshROHC
@@ -14,6 +15,7 @@ const (
 	RefreshIPHCTCP
 	ROHCFeedback
 	IPHCContextState
+	HistoryAck
 )
 
 const (
@@ -42,4 +44,26 @@ func Feedback(body []byte) iter.Seq2[FeedbackKind, []byte] {
 			body = body[end:]
 		}
 	}
+}
+
+// MergeFeedback is AppendFeedback for a run of ROHC feedback elements, which join the last item if they can.
+func MergeFeedback(items []byte, kind FeedbackKind, data []byte) []byte {
+	last := -1
+	for at := 0; at < len(items); at += ItemHeaderLen + int(items[at+1]) {
+		last = at
+	}
+	if last < 0 || kind != ROHCFeedback || FeedbackKind(items[last]) != kind || int(items[last+1])+len(data) > MaxItem {
+		return AppendFeedback(items, kind, data)
+	}
+	items[last+1] += uint8(len(data))
+	return append(items, data...)
+}
+
+// CutFeedback returns as many whole items as fit in limit bytes, which is at least one item's worth, and the rest.
+func CutFeedback(items []byte, limit int) (first, rest []byte) {
+	end := 0
+	for end < len(items) && end+ItemHeaderLen+int(items[end+1]) <= limit {
+		end += ItemHeaderLen + int(items[end+1])
+	}
+	return items[:end], items[end:]
 }

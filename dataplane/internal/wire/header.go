@@ -1,7 +1,15 @@
 package wire
 
-// Version is the format version that this package speaks.
-const Version = 1
+// Format is a version of the link format. The formats share the header, the
+// hello and the feedback frame, and differ in the items of a bundle.
+type Format uint8
+
+// The formats that this package speaks. A hello always has the header of Format1.
+const (
+	Format1 Format = 1
+	Format2 Format = 2
+	Newest         = Format2
+)
 
 const (
 	// HeaderLen is the length of the header that starts every link frame.
@@ -38,6 +46,7 @@ func (t Type) IsBundle() bool { return t&TypeBundle != 0 }
 // Header starts every link frame. In feedback, Lane, Channel and Generation
 // name the channel that the feedback is about.
 type Header struct {
+	Format     Format
 	Type       Type
 	Keyed      bool
 	Lanes      uint8 // 1 to MaxLanes
@@ -50,12 +59,17 @@ type Header struct {
 // Append appends the header and the body, padded and checked. A keyed frame
 // still lacks its trailer.
 func (h Header) Append(b, body []byte) []byte {
-	start, first, least := len(b), Version<<5|uint8(h.Type), MinPayload
+	start := len(b)
+	first := uint8(h.Format)<<5 | uint8(h.Type)
+	least := MinPayload
 	if h.Keyed {
-		first, least = first|keyedBit, MinPayload-TrailerLen
+		first |= keyedBit
+		least -= TrailerLen
 	}
-	b = be.AppendUint16(append(b, first, (h.Lanes-1)<<4|h.Lane, h.Channel, h.Generation), h.Sequence)
-	b = append(append(b, 0, 0), body...)
+	b = append(b, first, (h.Lanes-1)<<4|h.Lane, h.Channel, h.Generation)
+	b = be.AppendUint16(b, h.Sequence)
+	b = be.AppendUint16(b, 0)
+	b = append(b, body...)
 	for len(b)-start < least {
 		b = append(b, 0)
 	}
@@ -69,7 +83,7 @@ func Parse(payload []byte) (Header, []byte, error) {
 		return Header{}, nil, ErrMalformed
 	}
 	h := Header{
-		Type: Type(payload[0] & 0x0f), Keyed: payload[0]&keyedBit != 0,
+		Format: Format(payload[0] >> 5), Type: Type(payload[0] & 0x0f), Keyed: payload[0]&keyedBit != 0,
 		Lanes: payload[1]>>4 + 1, Lane: LaneOf(payload),
 		Channel: payload[2], Generation: payload[3], Sequence: be.Uint16(payload[4:]),
 	}
@@ -79,7 +93,7 @@ func Parse(payload []byte) (Header, []byte, error) {
 	switch {
 	case be.Uint16(payload[checkOffset:]) != frameCheck(payload):
 		return Header{}, nil, ErrMalformed
-	case payload[0]>>5 != Version:
+	case h.Format < Format1, h.Format > Newest, h.Type == TypeHello && h.Format != Format1:
 		return Header{}, nil, ErrVersion
 	case h.Lane >= h.Lanes, h.Type > TypeFeedback && !h.Type.IsBundle():
 		return Header{}, nil, ErrMalformed

@@ -17,7 +17,7 @@ const (
 
 // Hello is how the ends find each other.
 type Hello struct {
-	Oldest, Newest uint8 // the format versions that the sender speaks
+	Oldest, Newest Format // the format versions that the sender speaks
 	Flags          HelloFlags
 	Boot           uint64 // random, and new each time that the sender starts
 	Heard          uint64 // the Boot of the peer that the sender hears, or 0
@@ -30,7 +30,7 @@ type Hello struct {
 
 // Append appends the hello.
 func (h *Hello) Append(b []byte) []byte {
-	b = append(b, h.Oldest<<4|h.Newest, uint8(h.Flags))
+	b = append(b, uint8(h.Oldest<<4|h.Newest), uint8(h.Flags))
 	b = be.AppendUint64(be.AppendUint64(b, h.Boot), h.Heard)
 	b = be.AppendUint32(be.AppendUint32(b, h.Challenge), h.Echo)
 	return be.AppendUint32(be.AppendUint32(be.AppendUint16(b, h.MTU), h.Contexts), h.Rules)
@@ -42,7 +42,7 @@ func ParseHello(b []byte) (Hello, error) {
 		return Hello{}, ErrMalformed
 	}
 	h := Hello{
-		Oldest: b[0] >> 4, Newest: b[0] & 0x0f, Flags: HelloFlags(b[1]),
+		Oldest: Format(b[0] >> 4), Newest: Format(b[0] & 0x0f), Flags: HelloFlags(b[1]),
 		Boot: be.Uint64(b[2:]), Heard: be.Uint64(b[10:]),
 		Challenge: be.Uint32(b[18:]), Echo: be.Uint32(b[22:]),
 		MTU: be.Uint16(b[26:]), Contexts: be.Uint32(b[28:]), Rules: be.Uint32(b[32:]),

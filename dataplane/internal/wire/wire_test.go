@@ -49,7 +49,7 @@ func TestHelloVector(t *testing.T) {
 		Oldest: 1, Newest: 1, Flags: wire.Answer | wire.Bundling, Boot: 0x1122334455667788, Heard: 0x99aabbccddeeff00,
 		Challenge: 0x01020304, Echo: 0x05060708, MTU: 1500, Contexts: 0x0a0b0c0d, Rules: 0x0e0f1011,
 	}
-	body := bothWays(t, wire.Header{Type: wire.TypeHello, Lanes: 2}, hello.Append(nil), helloPayload)
+	body := bothWays(t, wire.Header{Format: 1, Type: wire.TypeHello, Lanes: 2}, hello.Append(nil), helloPayload)
 	if got, err := wire.ParseHello(body); err != nil || got != hello {
 		t.Errorf("read %+v, %v", got, err)
 	}
@@ -83,7 +83,7 @@ func TestFeedbackVector(t *testing.T) {
 		body = wire.AppendFeedback(body, i.kind, i.data)
 	}
 	payload := unhex("21 21 02 7f 0000 3515  01 02 0001  02 04 0005 012c  05 02 f1aa" + strings.Repeat("00", 24))
-	padded := bothWays(t, wire.Header{Type: wire.TypeFeedback, Lanes: 3, Lane: 1, Channel: 2, Generation: 0x7f}, body, payload)
+	padded := bothWays(t, wire.Header{Format: 1, Type: wire.TypeFeedback, Lanes: 3, Lane: 1, Channel: 2, Generation: 0x7f}, body, payload)
 	if got := items(padded); !reflect.DeepEqual(got, want) {
 		t.Errorf("read %v", got)
 	}
@@ -93,7 +93,7 @@ func TestFeedbackVector(t *testing.T) {
 }
 
 func read(t wire.Type, body []byte) (checks []uint32, records []wire.Record, err error) {
-	r := wire.NewReader(t, body)
+	r, _ := wire.NewReader(wire.Header{Format: 1, Type: t}, body)
 	for check, ok := r.NextGroup(); ok; check, ok = r.NextGroup() {
 		checks = append(checks, check)
 		for record := (wire.Record{}); r.Next(&record); {
@@ -115,12 +115,12 @@ func TestEveryItemOfABundle(t *testing.T) {
 	}
 	want := unhex("e3069283  01 aa  df 7f" + strings.Repeat("bb", 127) + "f020 e9 8080" + strings.Repeat("cc", 128) +
 		"f7ff 8000  f8 0800 e0 01 dd  f9 0800 02 0004 e3 01 ee  c0 01 ff")
-	w := wire.NewWriter()
-	w.Reset(false)
+	var w wire.Writer
+	w.Reset(wire.Header{Format: 1})
 	for i, frame := range []string{"1", "2", "3", "4", "5", "6", "789"} {
 		w.Add(&records[i], []byte(frame))
 	}
-	if got := w.Finish(); !bytes.Equal(got, want) {
+	if got := w.Finish(nil, 0); !bytes.Equal(got, want) {
 		t.Errorf("wrote\n%x, not\n%x", got, want)
 	}
 	if checks, got, err := read(wire.TypeBundle, want); err != nil || len(checks) != 1 || checks[0] != 0xe3069283 || !reflect.DeepEqual(got, records) {
@@ -140,13 +140,13 @@ func TestCodingNumbers(t *testing.T) {
 }
 
 func TestBundlesComeBackWithAnyPadding(t *testing.T) {
-	r, w := rand.New(rand.NewPCG(1, 1)), wire.NewWriter()
+	r, w := rand.New(rand.NewPCG(1, 1)), new(wire.Writer)
 	for range 2000 {
 		kind, size := wire.TypeBundle, wire.GroupSize
 		if r.IntN(2) == 0 {
 			kind, size = kind|wire.Careful, 1
 		}
-		w.Reset(size == 1)
+		w.Reset(wire.Header{Format: 1, Type: kind})
 		var records []wire.Record
 		var checks []uint32
 		for i := range 1 + r.IntN(50) {
@@ -161,7 +161,7 @@ func TestBundlesComeBackWithAnyPadding(t *testing.T) {
 			checks[i/size], records = wire.Checksum(checks[i/size], frame), append(records, record)
 			w.Add(&record, frame)
 		}
-		gotChecks, got, err := read(kind, append(w.Finish(), make([]byte, r.IntN(12))...))
+		gotChecks, got, err := read(kind, append(w.Finish(nil, 0), make([]byte, r.IntN(12))...))
 		if err != nil || !reflect.DeepEqual(got, records) || !reflect.DeepEqual(gotChecks, checks) {
 			t.Fatalf("wrote %v, and read %v, %v", records, got, err)
 		}
@@ -188,7 +188,7 @@ func TestMalformedBundles(t *testing.T) {
 func TestDamagedFramesAreMalformed(t *testing.T) {
 	bad := [][]byte{
 		nil, helloPayload[:wire.MinPayload-1], append(bytes.Clone(helloPayload), 0),
-		wire.Header{Type: 2, Lanes: 1}.Append(nil, nil), wire.Header{Lanes: 2, Lane: 2}.Append(nil, nil),
+		wire.Header{Format: 1, Type: 2, Lanes: 1}.Append(nil, nil), wire.Header{Format: 1, Lanes: 2, Lane: 2}.Append(nil, nil),
 	}
 	for bit := range 8 * len(helloPayload) {
 		flipped := bytes.Clone(helloPayload)

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/ctxtable"
 	"github.com/hcappliance/hcappliance/internal/offline/capture"
 	"github.com/hcappliance/hcappliance/internal/offline/convert"
+	"github.com/hcappliance/hcappliance/internal/packet/digest"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 	"github.com/hcappliance/hcappliance/internal/packet/steer"
 )
@@ -104,7 +104,7 @@ func Load(ctx context.Context, path string) (*Frames, []string, error) {
 	return &f, reader.Warnings(), err
 }
 
-var hasher = ctxtable.NewHasher(1)
+var hasher = digest.New(1)
 
 // countFlows counts the flows of the IP packets that which picks.
 func (f *Frames) countFlows(which func(*dissect.Layout) *dissect.IP) int {

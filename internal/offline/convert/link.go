@@ -1,6 +1,7 @@
 package convert
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -17,10 +18,12 @@ import (
 const seed = 0x6863_6170_706c
 
 // End returns the settings of an end that a capture drives: simplex, one
-// shard, unpaced, unkeyed and repeatable. Unless it is given an MTU, it lets
+// shard, unpaced, unkeyed, repeatable, and of the newest link format unless it names another.
+// Unless it is given an MTU, it lets
 // oversize frames cross as they are, since the capturing host made them.
 func End(config dataplane.Config, mtu int) dataplane.Config {
 	config.Simplex, config.Lanes, config.Seed, config.Rate, config.Key = true, 1, seed, 0, nil
+	config.Format = cmp.Or(config.Format, link.NewestFormat)
 	if config.AnySize = mtu == 0; !config.AnySize {
 		config.MTU = mtu
 	}
@@ -107,7 +110,7 @@ func planLinkDecompress(options Options, reads capture.LinkType, out *output) (p
 	}
 	d := &linkDecompressor{out: out, config: End(options.Config, options.MTU), senders: map[header.MAC]*emulate.Node{}}
 	d.config.Scheme, d.config.MaxFlows = link.LoWPAN, 1 // These ends never send, so they need no tables for it.
-	const cure = "give the --context and --rules that the sender had, and a capture that starts before its flows do"
+	const cure = "give the --context and --rules that the sender had, and a capture of both directions that starts before the link came up"
 	return plan{d, capture.Ethernet, cure}, d.config.Check()
 }
 
@@ -122,6 +125,9 @@ func (d *linkDecompressor) take(record capture.Record) {
 	}
 	d.linkFrames++
 	if node := d.receiverOf(header.Ethernet(record.Data).Source()); node != nil {
+		if answered := d.senders[header.Ethernet(record.Data).Destination()]; answered != nil {
+			node.PassFeedbackTo(answered.End)
+		}
 		d.time = record.Time
 		node.FromWAN(record.Data, now)
 	} else {

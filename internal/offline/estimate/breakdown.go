@@ -7,6 +7,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/ctxtable"
 	"github.com/hcappliance/hcappliance/dataplane/link"
+	"github.com/hcappliance/hcappliance/internal/packet/digest"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
@@ -51,7 +52,7 @@ type class struct {
 // breakdown sorts what one link sends by kind, by flow, and by why it was not compressed.
 type breakdown struct {
 	layout  dissect.Layout
-	hasher  ctxtable.Hasher
+	hasher  digest.Hasher
 	classes [kinds][2]tally
 	whys    [link.NumWhys]tally
 	flows   *ctxtable.Table[flow]
@@ -61,7 +62,7 @@ type breakdown struct {
 
 func newBreakdown(top int) (*breakdown, error) {
 	flows, err := ctxtable.New[flow](ctxtable.Config{Capacity: maxFlows})
-	return &breakdown{hasher: ctxtable.NewHasher(1), flows: flows, top: top}, err
+	return &breakdown{hasher: digest.New(1), flows: flows, top: top}, err
 }
 
 func (b *breakdown) of(c class) *tally { return &b.classes[c.kind][c.tunnelled] }

@@ -28,14 +28,19 @@ type Options struct {
 	Compare bool
 	// Top is how many flows to report.
 	Top int
+	// WAN, unless it is nil, is given each frame that either end sends on the link that was asked about, with its time
+	// on the capture's clock. It must not keep the frame.
+	WAN func(frame []byte, captured time.Duration)
 }
 
 // MaxTop is the most that Options.Top can be.
 const MaxTop = 1000
 
 const (
-	// Two ends greet each other all through a silence, and that takes time to emulate.
+	// Two ends greet each other all through a silence, and that takes time to emulate. Format 2 does so
+	// seldom, so there silences are shortened only once the capture has lasted for longestCapture.
 	longestTwoWayGap = 10 * time.Second
+	longestCapture   = 7 * 24 * time.Hour
 
 	batchFrames = 4096
 	batchBytes  = 1 << 20
@@ -49,10 +54,11 @@ var holdTimes = []time.Duration{0, time.Millisecond, 5 * time.Millisecond, 20 * 
 
 // frame is a frame of the capture, with what every trial needs to know about it.
 type frame struct {
-	data   []byte
-	time   time.Duration
-	digest uint64
-	side   int
+	data     []byte
+	time     time.Duration
+	captured time.Duration
+	digest   uint64
+	side     int
 }
 
 // Estimator takes the frames of one capture, in order.
@@ -80,9 +86,7 @@ func New(options Options) (_ *Estimator, err error) {
 	}
 	options.Config = convert.End(options.Config, options.MTU)
 	e := &Estimator{options: options, batch: make([]frame, 0, batchFrames), arena: make([]byte, 0, 2*batchBytes)}
-	if options.TwoWay {
-		e.options.Config.Simplex, e.clock.MaxGap = false, longestTwoWayGap
-	}
+	e.options.Config.Simplex = !options.TwoWay
 	if e.sides, err = newSides(); err != nil {
 		return nil, err
 	}
@@ -97,6 +101,7 @@ func New(options Options) (_ *Estimator, err error) {
 		e.trials = append(e.trials, t)
 	}
 	e.trials[0].timeline = new(timeline)
+	e.trials[0].record = options.WAN
 	return e, nil
 }
 
@@ -124,16 +129,28 @@ func (e *Estimator) variants() []dataplane.Config {
 
 // Add takes the next frame, and does not keep it.
 func (e *Estimator) Add(data []byte, captured time.Duration) {
+	e.clock.MaxGap = e.longestGap()
 	e.now = e.clock.Tick(captured) + e.slowed
 	if delay := e.options.Impairments.Delay; delay > 0 {
 		e.boundFlight(len(data), delay)
 	}
 	start := len(e.arena)
 	e.arena = append(e.arena, data...)
-	e.batch = append(e.batch, frame{e.arena[start:len(e.arena):len(e.arena)], e.now, convert.Digest(data), e.sides.of(data)})
+	e.batch = append(e.batch, frame{e.arena[start:len(e.arena):len(e.arena)], e.now, captured, convert.Digest(data), e.sides.of(data)})
 	if len(e.batch) == batchFrames || len(e.arena) >= batchBytes {
 		e.flush()
 	}
+}
+
+// longestGap returns the silence to which longer ones are shortened, or 0 for the clock's own limit.
+func (e *Estimator) longestGap() time.Duration {
+	switch {
+	case !e.options.TwoWay:
+		return 0
+	case e.options.Config.Format == 1:
+		return longestTwoWayGap
+	}
+	return max(longestCapture-e.now, longestTwoWayGap)
 }
 
 func (e *Estimator) boundFlight(length int, delay time.Duration) {
@@ -167,13 +184,14 @@ func (e *Estimator) Report() (*Report, error) {
 	r := &Report{
 		Frames: asked.lan[0].Frames + asked.lan[1].Frames, Result: asked.result(),
 		LANBytes: asked.lanBytes(), Seconds: max(e.now-convert.Origin, 0).Seconds(),
-		Link:     Link{e.options.TwoWay, e.options.Impairments.Loss, milliseconds(e.options.Impairments.Delay)},
+		Link:     Link{e.options.TwoWay, e.options.Impairments.Loss, milliseconds(e.options.Impairments.Delay), config.Format},
+		Saved:    asked.saved(),
 		Timeline: asked.timeline.report(), Warnings: e.warnings(), Guesses: []artefact.Guess{},
 	}
 	for side, lan := range asked.lan {
 		r.Directions[side] = newShare(e.sides.name(side), link.Traffic{Frames: lan.Frames, LANBytes: lan.Bytes, WANBytes: asked.wan[side]})
 	}
-	e.breakdown.report(r, asked.upkeep())
+	e.breakdown.report(r, asked.sent.Upkeep.Bytes-asked.handshake)
 	for _, t := range e.trials {
 		if t.config.Hold == config.Hold {
 			r.Schemes = append(r.Schemes, t.result())
@@ -199,8 +217,8 @@ func (e *Estimator) warnings() []string {
 	warn(e.now == 0, "the capture holds no packets, so there is nothing to estimate")
 	warn(e.clock.SetBack > 0, "the capture's clock steps back by a second or more (%d times): "+
 		"what follows a step was taken to follow at once; sort the packets with reordercap if they overlap", e.clock.SetBack)
-	warn(e.options.TwoWay && e.clock.Shortened > 0, "silences longer than %v (%d of them) were shortened to that: "+
-		"the hellos of the time left out are not counted, so the estimate is too high", longestTwoWayGap, e.clock.Shortened)
+	warn(e.options.TwoWay && e.clock.Shortened > 0, "%d long silences were shortened: "+
+		"the hellos of the time left out are not counted, so the estimate is too high", e.clock.Shortened)
 	warn(e.slowed > 0, "more was in flight than the emulated link holds, so the capture was played %v slower",
 		e.slowed.Round(time.Millisecond))
 	frames := e.trials[0].lan[0].Frames + e.trials[0].lan[1].Frames

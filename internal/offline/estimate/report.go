@@ -17,6 +17,7 @@ type Report struct {
 	Link    Link    `json:"link"`
 	// UpkeepBytes is the part of WANBytes that is hellos and feedback. No kind, flow or reason includes it.
 	UpkeepBytes uint64 `json:"upkeep_bytes"`
+	Saved       Saved  `json:"saved_bytes"`
 
 	Directions   [2]Share `json:"directions"`
 	Kinds        []Share  `json:"kinds"`
@@ -54,6 +55,17 @@ type Link struct {
 	TwoWay  bool    `json:"two_way"`
 	Loss    float64 `json:"loss"`
 	DelayMS float64 `json:"delay_ms"`
+	Format  int     `json:"format"`
+}
+
+// Saved splits the saving by cause, as link.Saved does. The first five, less Overhead, are LANBytes less WANBytes.
+type Saved struct {
+	LinkHeaders int64 `json:"link_headers"`
+	IPHeaders   int64 `json:"ip_headers"`
+	Payload     int64 `json:"payload"`
+	Audio       int64 `json:"audio"`
+	Bundling    int64 `json:"bundling"`
+	Overhead    int64 `json:"overhead"`
 }
 
 // Share is a part of the traffic.

@@ -18,13 +18,16 @@ type trial struct {
 	loss     float64
 	checkers [2]checker
 	delays   delays
-	timeline *timeline // nil but in the trial that was asked for
+	// These are nil but in the trial that was asked for. offset turns the link's clock into the capture's.
+	timeline *timeline
+	record   func(frame []byte, captured time.Duration)
+	offset   time.Duration
 
 	counting bool
 	lan      [2]link.Count
 	wan      [2]uint64
-	// wanFrames counts the frames in wan, and sent is what the two ends had counted when counting stopped.
-	wanFrames uint64
+	// handshake is the bytes sent before counting began, and sent is what the two ends had counted when it stopped.
+	handshake uint64
 	sent      link.Stats
 	refused   convert.Reasons
 }
@@ -52,6 +55,7 @@ func newTrial(config dataplane.Config, impairments emulate.Impairments) (_ *tria
 	t.link.Advance(convert.Origin)
 	for _, wire := range t.link.Wires {
 		wire.Impairments = impairments
+		t.handshake += wire.Carried.Bytes
 	}
 	t.counting = true
 	return t, nil
@@ -62,6 +66,7 @@ func (t *trial) send(batch []frame) {
 		f := &batch[i]
 		cost := uint64(header.WireLen(len(f.data)))
 		t.link.Advance(f.time)
+		t.offset = f.captured - f.time
 		t.lan[f.side].Add(link.Count{Frames: 1, Bytes: cost})
 		t.timeline.add(f.time, cost, 0)
 		t.checkers[f.side].expect(f.digest, f.time)
@@ -71,11 +76,14 @@ func (t *trial) send(batch []frame) {
 
 func (t *trial) toWAN(from int, frame []byte, now time.Duration) {
 	t.link.Wires[from].Put(frame, now)
-	if t.counting {
-		cost := uint64(header.WireLen(len(frame)))
-		t.wan[from] += cost
-		t.wanFrames++
-		t.timeline.add(now, 0, cost)
+	if !t.counting {
+		return
+	}
+	cost := uint64(header.WireLen(len(frame)))
+	t.wan[from] += cost
+	t.timeline.add(now, 0, cost)
+	if t.record != nil {
+		t.record(frame, now+t.offset)
 	}
 }
 
@@ -85,9 +93,15 @@ func (t *trial) toLAN(from int, frame []byte, now time.Duration) {
 	}
 }
 
-// finish counts until the last frame has been sent, and checks until it has arrived.
+// confirmTime is how long the far end of a link of format 2 may take to answer the last bundle.
+const confirmTime = 700 * time.Millisecond
+
+// finish counts until the last frame has been sent, and in format 2 until it has been answered. It checks until that frame has arrived.
 func (t *trial) finish() error {
 	t.link.Advance(t.link.Now() + t.config.Hold)
+	if t.config.Format >= 2 && t.lanBytes() > 0 {
+		t.link.Advance(t.link.Now() + t.checkers[0].transit + confirmTime)
+	}
 	t.counting = false
 	for _, node := range t.link.Nodes {
 		stats := node.Stats()
@@ -104,16 +118,9 @@ func (t *trial) finish() error {
 
 func (t *trial) lanBytes() uint64 { return t.lan[0].Bytes + t.lan[1].Bytes }
 
-// upkeep returns the hellos and feedback: the WAN frames that are neither plain nor bundles, at their least size.
-func (t *trial) upkeep() uint64 {
-	if t.config.Simplex {
-		return 0
-	}
-	frames := t.wanFrames - t.sent.Sent[link.Plain].Frames
-	for _, bundles := range t.sent.Fill {
-		frames -= bundles
-	}
-	return frames * uint64(header.WireLen(0))
+func (t *trial) saved() Saved {
+	s := t.sent.Saved
+	return Saved{s.LinkHeaders, s.IPHeaders, s.Payload, s.Audio, s.Bundling, s.Total() - (int64(t.lanBytes()) - int64(t.wan[0]+t.wan[1]))}
 }
 
 func (t *trial) result() Result {

@@ -51,6 +51,7 @@ func (r *Report) view() view {
 			v.Tables = append(v.Tables, t)
 		}
 	}
+	add(r.causes(), 1)
 	kinds := shares("Kind of traffic", r.Kinds)
 	if r.UpkeepBytes > 0 {
 		kinds.Note = fmt.Sprintf("Hellos and feedback add %s to the WAN.", volume(r.UpkeepBytes))
@@ -92,6 +93,7 @@ func (l Link) words() string {
 	if l.TwoWay {
 		words = "two-way"
 	}
+	words = fmt.Sprintf("format %d, %s", l.Format, words)
 	if l.DelayMS > 0 {
 		words += ", " + millis(l.DelayMS) + " each way"
 	}
@@ -111,6 +113,24 @@ func shares(title string, shares []Share) table {
 
 func (s Share) row() row {
 	return row{Name: s.Name, Cells: []string{count(s.Frames), volume(s.LANBytes), volume(s.WANBytes), percent(s.Saving)}, Saving: s.Saving}
+}
+
+func (r *Report) causes() table {
+	t := table{Title: "Cause", Columns: []string{"Saved", "Saving"}}
+	if r.LANBytes == 0 {
+		return t
+	}
+	s := r.Saved
+	names := [...]string{"Link headers", "IP headers", "Payload", "Audio", "Bundling", "Overhead of the link"}
+	for i, bytes := range [...]int64{s.LinkHeaders, s.IPHeaders, s.Payload, s.Audio, s.Bundling, -s.Overhead} {
+		amount := volume(uint64(max(bytes, -bytes)))
+		if bytes < 0 {
+			amount = "-" + amount
+		}
+		share := float64(bytes) / float64(r.LANBytes)
+		t.Rows = append(t.Rows, row{Name: names[i], Cells: []string{amount, percent(share)}, Saving: share})
+	}
+	return t
 }
 
 func (r *Report) schemes() table {

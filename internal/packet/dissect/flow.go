@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	"github.com/hcappliance/hcappliance/ctxtable"
+	"github.com/hcappliance/hcappliance/internal/packet/digest"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
@@ -27,7 +27,7 @@ func (ip *IP) Flow(frame []byte) Flow {
 }
 
 // Key returns a digest of the packet's flow.
-func (ip *IP) Key(frame []byte, h ctxtable.Hasher) uint64 {
+func (ip *IP) Key(frame []byte, h digest.Hasher) uint64 {
 	addresses := ip.Addresses.Of(frame)
 	if len(addresses) == 8 {
 		return key4(h, addresses, ip.Ports, ip.Protocol)
@@ -35,11 +35,11 @@ func (ip *IP) Key(frame []byte, h ctxtable.Hasher) uint64 {
 	return key6(h, addresses, ip.Ports, ip.Protocol)
 }
 
-func key4(h ctxtable.Hasher, addresses []byte, ports uint32, protocol uint8) uint64 {
+func key4(h digest.Hasher, addresses []byte, ports uint32, protocol uint8) uint64 {
 	return h.Mix(0, le.Uint64(addresses), uint64(ports)<<8|uint64(protocol))
 }
 
-func key6(h ctxtable.Hasher, addresses []byte, ports uint32, protocol uint8) uint64 {
+func key6(h digest.Hasher, addresses []byte, ports uint32, protocol uint8) uint64 {
 	a := (*[32]byte)(addresses)
 	return h.Mix(key4(h, a[:], ports, protocol), le.Uint64(a[8:]), le.Uint64(a[16:])) ^ h.Mix(1, le.Uint64(a[24:]), 0)
 }
@@ -47,7 +47,7 @@ func key6(h ctxtable.Hasher, addresses []byte, ports uint32, protocol uint8) uin
 // QuickKey is a shortcut to Key, for a packet of the given EtherType that has
 // no trailer and no options, and is not a fragment. For any other it fails.
 // It takes the packet to have ports, and so gives no flow's key if it has none.
-func QuickKey(packet []byte, etherType uint16, h ctxtable.Hasher) (key uint64, ok bool) {
+func QuickKey(packet []byte, etherType uint16, h digest.Hasher) (key uint64, ok bool) {
 	if v4 := header.IPv4(packet); etherType == header.EtherTypeIPv4 && len(v4) >= header.IPv4Len+header.UDPLen {
 		ok = header.IPVersion(v4) == 4 && v4.HeaderLen() == header.IPv4Len && v4.TotalLen() == len(v4) && !v4.IsFragment()
 		return key4(h, v4.Addresses(), header.UDP(v4[header.IPv4Len:]).Ports(), v4.Protocol()), ok

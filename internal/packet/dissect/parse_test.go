@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
-	"github.com/hcappliance/hcappliance/ctxtable"
 	"github.com/hcappliance/hcappliance/internal/lab/awkward"
+	"github.com/hcappliance/hcappliance/internal/packet/digest"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
@@ -59,7 +59,7 @@ func parse(frame []byte) *Layout {
 
 func TestThePacketIsFoundInEveryStack(t *testing.T) {
 	numbered := []awkward.Layer{awkward.GTPUNumbered, awkward.GRENumbered, awkward.PseudowireNumbered}
-	hasher := ctxtable.NewHasher(1)
+	hasher := digest.New(1)
 	for _, kind := range []workload.Kind{workload.Voice, workload.Voice6, workload.TCPAcks} {
 		a, b := frames(t, kind)
 		for _, stack := range awkward.Stacks() {
@@ -133,7 +133,7 @@ func TestFlowNames(t *testing.T) {
 }
 
 func TestQuickKeyEqualsKeyForPacketsWithPorts(t *testing.T) {
-	g, hasher, taken := awkward.New(2, 2000), ctxtable.NewHasher(1), 0
+	g, hasher, taken := awkward.New(2, 2000), digest.New(1), 0
 	for range 30_000 {
 		frame, _ := g.Next(nil)
 		e, l := header.Ethernet(frame), parse(frame)

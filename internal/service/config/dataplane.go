@@ -18,12 +18,17 @@ const microwaveQueueTime = 20 * time.Millisecond
 
 var modes = map[string]rohc.Mode{"U": rohc.Unidirectional, "O": rohc.Optimistic, "R": rohc.Reliable}
 
+var formats = map[string]int{"1": 1, "2": 2}
+
+var payloads = map[string]link.Payload{"auto": link.PayloadAuto, "on": link.PayloadOn, "off": link.PayloadOff}
+
 // dataplane returns the settings of one end of a link, not yet checked as a whole.
 func (v *values) dataplane() (c dataplane.Config, err error) {
 	c = dataplane.DefaultConfig()
 	c.Scheme, c.SmallCIDs, c.Mode = link.Scheme(v.scheme), v.cids == "small", modes[v.mode]
 	c.EtherType, c.MaxFlows, c.Simplex, c.Rate = v.etherType, v.maxFlows, v.simplex, v.rate
 	c.Rules, c.RTPPorts = rule.Set{Bypass: v.bypass, RTP: v.rtp}, slices.Concat(v.rtpPorts...)
+	c.Format, c.Payload = formats[v.linkFormat], payloads[v.payload]
 	v.setTiming(&c)
 	for _, context := range v.contexts {
 		if was := c.Contexts[context.number]; was.IsValid() && was != context.prefix {

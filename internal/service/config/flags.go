@@ -30,6 +30,8 @@ type values struct {
 	contexts                       []lowpanContext
 
 	link, mode  string
+	payload     string
+	linkFormat  string
 	timing      link.Timing
 	etherType   uint16
 	maxFlows    int
@@ -86,6 +88,8 @@ func (v *values) linkFlags(f *pflag.FlagSet) {
 	one(f, &v.timing.Refresh, "refresh", t.Refresh.String(), duration(10*time.Millisecond, time.Hour), "`time` between unasked repairs of a context that has no feedback")
 	count(f, &v.timing.Repetitions, "repetitions", t.Repetitions, 1, rohc.MaxWindow, "`number` of bundles that carry each change to a context")
 	count(f, &v.timing.Window, "window", t.Window, 1, rohc.MaxWindow, "`number` of a flow's earlier bundles that each one can be decoded against")
+	choice(f, &v.linkFormat, "link-format", "", "newest link format to send (default 2, but 1 for run --simplex)", "1", "2")
+	choice(f, &v.payload, "payload", "auto", "payload coding, in link format 2 (auto is on, except on an encrypted link)", "auto", "on", "off")
 	one(f, &v.etherType, "ethertype", hex(link.DefaultEtherType), parseEtherType, "EtherType of bundles, in `hex`")
 	count(f, &v.maxFlows, "max-flows", 0, 0, math.MaxInt32, "`number` of flows that can hold a context (default 16384 for each worker)")
 	choice(f, &v.mode, "mode", "O", "ROHC mode that this end asks for when it hears a peer", "U", "O", "R")

@@ -1,0 +1,246 @@
+package channel
+
+import (
+	"time"
+
+	"github.com/hcappliance/hcappliance/dataplane/internal/payload"
+	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
+	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
+)
+
+const (
+	// recordSlack is room for a record's own bytes, and for a packet that
+	// grows. If it is too little, the bundle is sent in two parts.
+	recordSlack = 32
+	// A bundle with less room than leastRoom does not wait for more.
+	leastRoom = header.IPv4Len + header.UDPLen + recordSlack
+)
+
+// bundle is the one that a sender is filling.
+type bundle struct {
+	header   wire.Header
+	writer   wire.Writer
+	priority bool
+	records  int
+	// limit is how long the body may grow.
+	limit  int
+	opened time.Duration
+	forced bool // whether it holds a frame that could not cross as it is
+	// lastFlow is that of the last record if it used a context, and lastGain is what that record saved.
+	lastFlow *flow
+	lastGain int
+
+	carefulUntil time.Duration
+	// answerDue is when the receiver must have confirmed the bundles sent so far.
+	answerDue time.Duration
+	note      [payload.MaxNote]byte
+	preamble  wire.Preamble
+}
+
+func (b *bundle) nextGeneration() {
+	b.header.Generation++
+	b.header.Sequence = 0
+	b.records = 0
+	b.forced = false
+	b.carefulUntil = 0
+}
+
+func (s *Sender) fits(size int) bool {
+	return s.bundle.writer.Len()+size+recordSlack <= s.bundle.limit
+}
+
+// costAlone returns the cost of a bundle that holds only a record of size bytes.
+func (s *Sender) costAlone(size int) int {
+	return header.WireLen(s.terms.Overhead + wire.CheckLen + size)
+}
+
+func (s *Sender) held() int {
+	if s.lone.waits() {
+		return 1
+	}
+	return s.bundle.records
+}
+
+// makeRoom leaves a bundle with space for about size bytes. It comes before
+// compression, since the codecs must know which bundle a packet will be in.
+func (s *Sender) makeRoom(size int, now time.Duration) {
+	if lone := s.lone.frame; len(lone) > 0 && len(lone)+size <= s.terms.Capacity {
+		s.lone.frame = lone[:0]
+		s.addWithoutContext(lone, &s.lone.layout, nil, s.lone.why, s.lone.since)
+	}
+	if s.lone.waits() || s.bundle.records > 0 && !s.fits(size) {
+		s.Flush(now)
+	}
+}
+
+// add codes the payload of a record and puts it in the bundle, which it sends if that has filled it.
+// The frame belongs to flow f, and used the context of flow inContext. Either may be nil. It returns the record's length.
+func (s *Sender) add(d *draft, f, inContext *flow, now time.Duration) int {
+	b := &s.bundle
+	if b.records == 0 {
+		s.openBundle(now)
+	}
+	lan := header.WireLen(len(d.frame))
+	saved := &s.counters.Saved
+	saved.Bundling += int64(lan - len(d.frame))
+	saved.LinkHeaders += int64(len(d.frame) - len(d.packet) - d.carried - len(d.Definition))
+	saved.IPHeaders += int64(len(d.packet) + d.carried - len(d.Data))
+	if s.codesPayload() {
+		s.codePayload(d, f)
+	}
+
+	before := b.writer.Len()
+	b.writer.Add(&d.Record, d.frame)
+	wan := b.writer.Len() - before
+	b.records++
+	b.lastFlow = inContext
+	b.lastGain = lan - wan
+	if inContext == nil {
+		s.steady.close()
+	} else {
+		f.lanBytes += uint64(lan)
+		f.wanBytes += uint64(wan)
+		f.earn(lan-wan, lan-wan)
+	}
+	d.outcome.Bytes = wan
+	s.count(d.frame, lan, d.outcome)
+	if b.limit-b.writer.Len() < leastRoom {
+		s.closeOrExtend(now)
+	}
+	return wan
+}
+
+// closeOrExtend deals with a bundle that is full. One that has spilled into a second frame
+// has to pay for that frame anyway, so format 2 lets later records share it.
+func (s *Sender) closeOrExtend(now time.Duration) {
+	b := &s.bundle
+	spilled := b.writer.Len() > s.terms.Capacity
+	if s.terms.Format >= wire.Format2 && spilled && b.limit <= s.terms.Capacity {
+		b.limit += s.terms.Capacity
+	}
+	if b.limit-b.writer.Len() < leastRoom {
+		s.closeBundle(now)
+	}
+}
+
+// count counts a frame that cost lan bytes on the LAN.
+func (s *Sender) count(frame []byte, lan int, outcome tally.Outcome) {
+	if s.config.Observe != nil {
+		s.config.Observe(frame, outcome)
+	}
+	s.credit.count(lan, outcome.Bytes)
+	s.counters.Sent[outcome.Form].Add(lan, outcome.Bytes)
+	s.counters.Uncompressed[outcome.Why]++
+}
+
+func (s *Sender) openBundle(now time.Duration) {
+	b := &s.bundle
+	b.opened = now
+	b.limit = s.terms.Capacity
+	b.header.Type = wire.TypeBundle
+	if now < b.carefulUntil {
+		b.header.Type |= wire.Careful
+	}
+	if now >= b.answerDue {
+		b.answerDue = now + s.config.ConfirmTime
+	}
+	b.writer.Reset(b.header)
+}
+
+// Deadline returns when Tick must next be called, or Never.
+func (s *Sender) Deadline() time.Duration {
+	switch {
+	case s.bundle.records > 0:
+		return s.bundle.opened + s.config.Hold
+	case s.lone.waits():
+		return s.lone.since + s.config.Hold
+	}
+	return Never
+}
+
+// Tick sends what has been held long enough.
+func (s *Sender) Tick(now time.Duration) {
+	if now < s.Deadline() {
+		return
+	}
+	if s.lone.waits() {
+		s.bundlingScore = max(s.bundlingScore-1, 0)
+	}
+	s.Flush(now)
+}
+
+// Flush sends all that is held, which is either a bundle or a lone frame.
+func (s *Sender) Flush(now time.Duration) {
+	if s.bundle.records > 0 {
+		s.closeBundle(now)
+	} else if lone := s.lone.frame; len(lone) > 0 {
+		s.lone.frame = lone[:0]
+		s.emitPlain(lone, false, s.lone.why, s.lone.since)
+	}
+}
+
+func (s *Sender) emitPlain(frame []byte, lent bool, why tally.Why, arrived time.Duration) {
+	cost := header.WireLen(len(frame))
+	s.count(frame, cost, tally.Outcome{Form: tally.Plain, Why: why, Bytes: cost, Arrived: arrived})
+	s.output.SendPlain(frame, lent)
+}
+
+func (s *Sender) closeBundle(now time.Duration) {
+	b := &s.bundle
+	recorded := b.writer.Len()
+	s.fillPreamble(now)
+	body := b.writer.Finish(&b.preamble, s.terms.Capacity)
+	s.counters.Fill[min((len(body)-1)*tally.FillBuckets/s.terms.Capacity, tally.FillBuckets-1)]++
+	s.counters.FillBytes += uint64(len(body))
+
+	overhead := s.sendParts(body, now) - recorded
+	if len(b.preamble.Feedback) > 0 { // The far end pays for its own feedback.
+		overhead -= wire.PiggybackOverhead + len(b.preamble.Feedback)
+	}
+	if !b.forced {
+		s.credit.spend(overhead)
+	}
+	if f := b.lastFlow; b.records == 1 && f != nil { // A flow that travels alone bears the whole cost.
+		f.wanBytes += uint64(overhead)
+		f.earn(b.lastGain-overhead, -overhead)
+	}
+	b.records = 0
+	b.forced = false
+	s.steady.close()
+	s.envelopes.Seal()
+	if s.codec != nil {
+		s.codec.Seal()
+	}
+}
+
+func (s *Sender) fillPreamble(now time.Duration) {
+	b := &s.bundle
+	b.preamble = wire.Preamble{}
+	if s.history != nil {
+		b.preamble.Note = s.history.Seal(b.note[:0])
+	}
+	if s.terms.Format >= wire.Format2 && !s.config.Simplex {
+		room := b.limit - b.writer.Len() - 1 - len(b.preamble.Note) - wire.PiggybackOverhead
+		s.passengers.Board(&b.preamble, room, now)
+	}
+}
+
+// sendParts sends a body in as many link frames as it takes, and returns their cost.
+func (s *Sender) sendParts(body []byte, now time.Duration) (cost int) {
+	b := &s.bundle
+	for first := true; len(body) > 0; first = false {
+		part := body[:min(len(body), s.terms.Capacity)]
+		body = body[len(part):]
+		h := b.header
+		if !first {
+			h.Type |= wire.Continued
+		}
+		if len(body) > 0 {
+			h.Type |= wire.More
+		}
+		cost += s.output.SendLink(h, part, b.priority, now)
+		b.header.Sequence++
+	}
+	return cost
+}

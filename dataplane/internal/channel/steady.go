@@ -1,0 +1,92 @@
+package channel
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/hcappliance/hcappliance/internal/packet/cache"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
+)
+
+// steady is what the next frame must share with the last for SendSteady to take it.
+type steady struct {
+	headers   []byte        // the envelope; nil while the shortcut is closed
+	envelope  uint16        // its number
+	until     time.Duration // the envelope needs no refresh before this
+	etherType uint16
+}
+
+func (s *steady) close() { s.headers = nil }
+
+// openSteady opens the shortcut after a record that later ones can simply follow.
+func (s *Sender) openSteady(last *draft, layout *dissect.Layout) {
+	s.steady.close()
+	plain := layout.Packet.End == len(last.frame) && len(layout.Fields()) == 0 && layout.EtherType == header.EtherTypeOf(last.packet)
+	if plain && s.bundle.records > 0 && s.config.Observe == nil {
+		headers, until := s.envelopes.Last()
+		s.steady = steady{headers, last.Envelope, until, layout.EtherType}
+	}
+}
+
+// SendSteady is a shortcut for Send that needs no layout. It takes a frame of a started flow that fits in the
+// open bundle and has the last record's envelope. If it returns false it has changed nothing.
+func (s *Sender) SendSteady(frame []byte, now time.Duration) bool {
+	headers := s.steady.headers
+	if headers == nil || now >= s.steady.until || len(frame) <= len(headers) || !startsWith(frame, headers) {
+		return false
+	}
+	packet := frame[len(headers):]
+	key, ok := dissect.QuickKey(packet, s.steady.etherType, s.flows.hasher)
+	id := s.flows.table.Find(key)
+	f := s.flows.table.At(id)
+	if !ok || f == nil || !s.fits(len(packet)) {
+		return false
+	}
+	silence := now - s.flows.table.LastUse(id)
+	if silence >= s.flows.lapse || !f.started || !s.credit.exceeds(0) || now >= s.bundle.answerDue || f.tunnel || f.ruleVersion != s.flows.ruleVersion {
+		return false
+	}
+	s.flows.table.Use(id, now)
+	s.flows.notePace(f, silence)
+
+	d := draft{frame: frame, packet: packet}
+	d.Envelope = s.steady.envelope
+	d.Data = s.data[:0]
+	s.compressInContext(&d, f, now)
+	return true
+}
+
+// startsWith is bytes.HasPrefix without a call, for a prefix of eight bytes or more that is shorter than b.
+func startsWith(b, prefix []byte) bool {
+	le, last := binary.LittleEndian, len(prefix)-8
+	for at := 0; at < last; at += 8 {
+		if le.Uint64(b[at:]) != le.Uint64(prefix[at:]) {
+			return false
+		}
+	}
+	return le.Uint64(b[last:]) == le.Uint64(prefix[last:])
+}
+
+// Flows returns how many flows the sender knows.
+func (s *Sender) Flows() int { return s.flows.table.Len() }
+
+// With many flows, each frame's state is in main memory. Asking for that of a whole batch first lets
+// the waits overlap. It takes two passes, since the index must be read to find where a flow is.
+
+// PrefetchIndex is the first pass, for a frame that holds IP. It returns the key for the second.
+func (s *Sender) PrefetchIndex(frame []byte, layout *dissect.Layout) uint64 {
+	key := layout.Inner.Key(frame, s.flows.hasher)
+	s.flows.table.Prefetch(key)
+	if s.codec != nil {
+		s.codec.Prefetch(layout.Packet.Of(frame))
+	}
+	return key
+}
+
+// PrefetchFlow is the second pass.
+func (s *Sender) PrefetchFlow(key uint64) {
+	if f := s.flows.table.At(s.flows.table.Find(key)); f != nil {
+		cache.Prefetch(&f.ruleVersion)
+	}
+}

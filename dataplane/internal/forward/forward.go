@@ -1,0 +1,116 @@
+// Package forward decides which way a LAN frame takes: to a channel that may compress it, across
+// the WAN as it is, or nowhere. It knows nothing of compression.
+package forward
+
+import (
+	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
+	"github.com/hcappliance/hcappliance/dataplane/rule"
+	"github.com/hcappliance/hcappliance/internal/packet/digest"
+	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
+)
+
+// Action is what is to be done with a frame.
+type Action uint8
+
+// The actions.
+const (
+	Offer Action = iota // its channel decides how it crosses
+	Plain               // it must cross as it is
+	Wrap                // it can cross only inside a bundle
+	Drop
+)
+
+// Verdict is an action, with the reason for Plain or for Drop.
+type Verdict struct {
+	Action Action
+	Why    tally.Why
+	Drop   tally.Drop
+}
+
+// Table is all that the decision depends on. Its owner keeps it up to date.
+type Table struct {
+	// EtherType is the link's own. A LAN frame that has it would be taken for a link frame.
+	EtherType uint16
+	// PortMTU is that of the WAN port, and MTU the one agreed with the peer.
+	PortMTU, MTU int
+	// AnySize lets a frame that is longer than the MTU cross as it is.
+	AnySize bool
+	// Bundling is whether a peer takes bundles.
+	Bundling bool
+	Bypass   rule.List
+
+	// Channels is how many channels there are for each class of traffic. Those for priority traffic come last.
+	Channels int
+	// PriorityDSCP and PriorityPCP have bit n set for each value n that gives priority.
+	PriorityDSCP uint64
+	PriorityPCP  uint8
+	Hasher       digest.Hasher
+}
+
+// Route decides what is done with a frame.
+func (t *Table) Route(frame []byte, layout *dissect.Layout) Verdict {
+	if !t.Bundling {
+		return t.routeWithoutPeer(frame, layout)
+	}
+	fits := t.fits(frame, layout)
+	switch {
+	case layout.EtherType == t.EtherType, !fits && !t.AnySize:
+		return Verdict{Action: Wrap}
+	case !fits:
+		return Verdict{Action: Plain, Why: tally.Oversize}
+	case layout.IsControl(frame):
+		return Verdict{Action: Plain, Why: tally.Control}
+	case len(t.Bypass) > 0 && Matches(t.Bypass, frame, layout, layout.Outer()):
+		return Verdict{Action: Plain, Why: tally.Bypassed}
+	}
+	return Verdict{Action: Offer}
+}
+
+func (t *Table) routeWithoutPeer(frame []byte, layout *dissect.Layout) Verdict {
+	switch {
+	case layout.EtherType == t.EtherType:
+		return Verdict{Action: Drop, Drop: tally.OwnEtherType}
+	case len(frame) > t.PortMTU+header.EthernetLen+2*header.VLANLen:
+		return Verdict{Action: Drop, Drop: tally.TooBig}
+	}
+	return Verdict{Action: Plain, Why: tally.NoPeer}
+}
+
+func (t *Table) fits(frame []byte, layout *dissect.Layout) bool {
+	excess := len(frame) - t.MTU - header.EthernetLen
+	return excess <= 0 || layout.Tagged && excess <= header.VLANLen
+}
+
+// Channel returns the number of a frame's channel. Frames that must keep their order get the same one.
+func (t *Table) Channel(frame []byte, layout *dissect.Layout) int {
+	channel := 0
+	if t.Channels > 1 {
+		channel = int(t.Hasher.Bytes(0, layout.Order(frame)) >> 32 * uint64(t.Channels) >> 32)
+	}
+	if t.HasPriority(frame, layout) {
+		channel += t.Channels
+	}
+	return channel
+}
+
+// HasPriority reports whether a frame belongs to the priority class.
+func (t *Table) HasPriority(frame []byte, layout *dissect.Layout) bool {
+	return layout.Tagged && t.PriorityPCP>>layout.Tag(frame).PCP()&1 != 0 ||
+		t.PriorityDSCP != 0 && layout.IsIP && t.PriorityDSCP>>layout.Outer().DSCP(frame)&1 != 0
+}
+
+// Matches reports whether any rule matches a frame, by its outer tag and by one of its IP headers.
+func Matches(rules rule.List, frame []byte, layout *dissect.Layout, ip *dissect.IP) bool {
+	var traffic rule.Traffic
+	if layout.Tagged {
+		traffic.VLAN = layout.Tag(frame).ID()
+	}
+	if layout.IsIP {
+		flow := ip.Flow(frame)
+		traffic.Source, traffic.Destination = flow.Addresses()
+		traffic.SourcePort, traffic.DestinationPort = flow.Ports()
+		traffic.DSCP = ip.DSCP(frame)
+	}
+	return rules.Matches(&traffic)
+}

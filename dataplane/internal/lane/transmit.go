@@ -1,0 +1,70 @@
+package lane
+
+import (
+	"time"
+
+	"github.com/hcappliance/hcappliance/dataplane/internal/carrier"
+	"github.com/hcappliance/hcappliance/dataplane/internal/peer"
+	"github.com/hcappliance/hcappliance/dataplane/internal/seal"
+	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
+	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
+)
+
+// transmitter is the channels' Output. It gives a body its header, has it sealed, and hands it to the carrier.
+type transmitter struct {
+	seal     seal.Seal
+	carrier  carrier.Carrier
+	peer     *peer.Peer
+	agreed   *peer.Agreement
+	counters *tally.Counters
+}
+
+func (t *transmitter) keyed() bool { return t.seal.Overhead() > 0 }
+
+// SendLink implements channel.Output.
+func (t *transmitter) SendLink(h wire.Header, body []byte, priority bool, now time.Duration) int {
+	to := t.agreed.MAC
+	if t.agreed.Boot == 0 {
+		to = carrier.Broadcast
+	}
+	h.Keyed = t.keyed()
+	b := t.carrier.Begin(to, priority)
+	start := len(b)
+	b = h.Append(b, body)
+	b = t.seal.Close(b, start, now)
+	cost := t.send(b)
+	if h.Type.IsBundle() {
+		t.peer.NoteSent(now)
+	} else {
+		t.counters.Upkeep.Add(cost)
+	}
+	return cost
+}
+
+// SendPlain implements channel.Output.
+func (t *transmitter) SendPlain(frame []byte, lent bool) {
+	t.counters.WANOut.Add(header.WireLen(len(frame)))
+	t.carrier.SendPlain(frame, lent)
+}
+
+// sendHello sends a hello, to all while the link is not up, since the peer may have been replaced.
+func (t *transmitter) sendHello(hello *wire.Hello, lanes uint8, now time.Duration) {
+	to := carrier.Broadcast
+	if t.agreed.Bundling {
+		to = t.agreed.MAC
+	}
+	var body [wire.HelloLen]byte
+	h := wire.Header{Format: wire.Format1, Type: wire.TypeHello, Keyed: t.keyed(), Lanes: lanes}
+	b := t.carrier.Begin(to, true)
+	start := len(b)
+	b = h.Append(b, hello.Append(body[:0]))
+	b = t.seal.CloseHello(b, start, now)
+	t.counters.Upkeep.Add(t.send(b))
+}
+
+func (t *transmitter) send(b []byte) int {
+	cost := t.carrier.Send(b)
+	t.counters.WANOut.Add(cost)
+	return cost
+}

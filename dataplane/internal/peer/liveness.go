@@ -1,0 +1,54 @@
+package peer
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// idleInterval is the time between hellos once both ends send format 2. The longest
+	// hello costs 90 bytes, so an idle pair sends little more than 1 MB a day.
+	idleInterval = 15 * time.Second
+	// ConfirmTime is the longest that a receiver of format 2 lets a bundle go unanswered.
+	ConfirmTime = 700 * time.Millisecond
+	// confirmGrace is how long after an unanswered bundle the peer counts as silent. With
+	// overdueTime it outlasts ConfirmTime and a satellite's round trip, and with deadTime it stays under 3 s.
+	confirmGrace = 500 * time.Millisecond
+	// livenessGrain spares the lanes from writing to shared memory for each bundle.
+	livenessGrain = 20 * time.Millisecond
+)
+
+// liveness tells a quiet peer from a dead one. A peer of format 2 says nothing while the link is
+// idle, so its silence counts only from when it owes an answer. Every lane writes here.
+type liveness struct {
+	lastHeard atomic.Int64
+	// firstSent is when the first bundle left after lastHeard. An earlier time means that none has.
+	firstSent atomic.Int64
+}
+
+func (l *liveness) start(now time.Duration) {
+	l.lastHeard.Store(int64(now - idleInterval - deadTime))
+	l.firstSent.Store(l.lastHeard.Load())
+}
+
+func (l *liveness) heard(now time.Duration) {
+	if int64(now-livenessGrain) >= l.lastHeard.Load() {
+		l.lastHeard.Store(int64(now))
+	}
+}
+
+func (l *liveness) sent(now time.Duration) {
+	heard := l.lastHeard.Load()
+	if int64(now-livenessGrain) > heard && l.firstSent.Load() <= heard {
+		l.firstSent.Store(int64(now))
+	}
+}
+
+// silentSince returns the time from which the peer's silence counts. It may be in the future.
+func (l *liveness) silentSince() time.Duration {
+	heard := time.Duration(l.lastHeard.Load())
+	if sent := time.Duration(l.firstSent.Load()); sent > heard {
+		return min(heard+idleInterval, sent+confirmGrace)
+	}
+	return heard + idleInterval
+}
