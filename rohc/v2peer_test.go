@@ -87,6 +87,8 @@ func TestV2LibrohcDecompressesRTPInIRPackets(t *testing.T) {
 
 // librohc's own decompressor is the judge of how much of its stream is sound.
 func TestV2RandomTrafficFromLibrohc(t *testing.T) {
+	testenv.Peer(t, "librohc_driver")
+	compared, total := 0, 0
 	forSeeds(t, 40, func(t *testing.T, seed uint64) {
 		config := rohc.Config{Profiles: rohc.ProfilesV2(), LargeCIDs: seed%2 == 1}
 		original := framesOf(1000, newTrafficV2(seed, 1+int(seed%3), false).next)
@@ -96,7 +98,11 @@ func TestV2RandomTrafficFromLibrohc(t *testing.T) {
 		for sound < len(restored) && bytes.Equal(restored[sound].Data, original[sound].Data) {
 			sound++
 		}
-		t.Logf("librohc restores the first %d of its %d packets", sound, len(compressed))
+		compared += sound
 		sameFrames(t, convertFrames(t, standard.NewROHCDecompressor, config, compressed[:sound]), original[:sound])
+		total += len(original)
 	})
+	if t.Logf("compared %d of %d packets", compared, total); compared < total/4 {
+		t.Error("too few of librohc's packets are sound for this to show much")
+	}
 }

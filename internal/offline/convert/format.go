@@ -3,6 +3,7 @@ package convert
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/offline/capture"
@@ -72,6 +73,10 @@ func (f Format) NewCompressor(options Options) (standard.Converter, error) {
 		return standard.NewIPHCCompressor(iphc2507.Config{Seed: seed})
 	}
 	config := rohc.Config{LargeCIDs: !c.SmallCIDs, Profiles: f.rohcProfiles(), RTPPorts: c.RTPPorts, AllFormats: options.AllFormats, Seed: seed}
+	if f.Scheme == link.ROHCv2 {
+		// A file loses nothing, so as in librohc only the count of packets brings periodic IR packets.
+		config.Refresh = 24 * time.Hour
+	}
 	if !options.AllFormats {
 		// Of this profile librohc reads only IR packets, which are longer than RTP is in the UDP profile.
 		config.Profiles = slices.DeleteFunc(config.Profiles, func(p rohc.Profile) bool { return p == rohc.ProfileRTPv2 })

@@ -90,7 +90,7 @@ func (s *state) smallest(d *deltas, marker bool) *format {
 		f := &formats[i]
 		switch {
 		case !d.idOffset.within(f.idReach), marker && f.marker.k == 0:
-		case f.ts.k == 0 && !d.tsInferred, f.ts.k > 0 && !(d.tsScales && d.scaledTS.within(f.tsReach)):
+		case f.ts.k == 0 && !d.tsInferred, f.ts.k > 0 && (!d.tsScales || !d.scaledTS.within(f.tsReach)):
 		case d.msn.fits(f.msn.k, s.ratio.offset(f.msn.k)):
 			return f
 		}

@@ -109,7 +109,10 @@ func (d *decoder) readStatic(endEarly bool) error {
 	if len(d.rest) > 0 && d.rest[0]&staticIPv6 != 0 {
 		d.protocols[0] = header.ProtoIPv6
 	}
-	for innermost := false; !d.malformed && !(innermost && d.chainEnds(endEarly)); {
+	for innermost := false; !d.malformed; {
+		if innermost && d.chainEnds(endEarly) {
+			break
+		}
 		if d.items == maxItems {
 			return channel.ErrTooLarge
 		}
