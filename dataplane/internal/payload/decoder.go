@@ -85,7 +85,7 @@ func (d *Decoder) decodeKept(dst, data []byte, method Method, context, limit int
 		if d.view.history == nil || d.damaged {
 			return nil, ErrNoHistory
 		}
-		r := reader{view: &d.view, bundle: &d.open}
+		r := reader{view: &d.view, odds: d.view.model.tables, bundle: &d.open}
 		return r.read(dst, data, context, min(limit, maxRecord, maxBundleBytes-len(d.open.data)))
 	}
 	if len(data) > limit || !d.open.hasRoom(len(data)) {

@@ -69,6 +69,54 @@ func TestFailedChecksKeepTheHistory(t *testing.T) {
 	}
 }
 
+// recordChecker returns a decoder's own coded records, and a check that any bytes in their place
+// give an error or a record within the limit. The decoder has history, and the check leaves it as it is.
+func recordChecker() (seeds [][]byte, check func(t *testing.T, data []byte, context int)) {
+	l := newLink(1)
+	l.run(200)
+	var s *sent
+	for range 2 * l.delay {
+		s = new(sent)
+		l.add(s, l.traffic.next())
+		s.note = l.encoder.Seal(nil)
+		seeds = append(seeds, s.coded[0])
+	}
+	var out []byte
+	return seeds, func(t *testing.T, data []byte, context int) {
+		const limit = 2000
+		if err := l.decoder.Open(s.note, 0); err != nil || l.decoder.view.history == nil {
+			t.Fatalf("note %x names no history: %v", s.note, err)
+		}
+		// The second time, the record can also refer to its own bundle.
+		for range 2 {
+			var err error
+			out, err = l.decoder.Decode(out[:0], data, Coded, context, limit)
+			if len(out) > limit || (err == nil) != (len(out) > 0) {
+				t.Fatalf("%x gave %d bytes and %v", data, len(out), err)
+			}
+		}
+		l.decoder.Close(false)
+	}
+}
+
+func TestDamagedRecordsStayWithinTheLimit(t *testing.T) {
+	seeds, check := recordChecker()
+	g := newTraffic(2)
+	for range 20000 {
+		seed := seeds[g.rng.IntN(len(seeds))]
+		data := g.random(bytes.Clone(seed[:g.rng.IntN(len(seed))]), g.rng.IntN(40))
+		check(t, data, g.rng.IntN(13)-1)
+	}
+}
+
+func FuzzRecord(f *testing.F) {
+	seeds, check := recordChecker()
+	for i, seed := range seeds[:16] {
+		f.Add(seed, i-1)
+	}
+	f.Fuzz(check)
+}
+
 // FuzzDecoder plays a script of calls to a pair that has history. Each call is a byte that names it,
 // a byte of argument, a length, and that many bytes. Whatever was played, the pair must then recover.
 func FuzzDecoder(f *testing.F) {

@@ -72,7 +72,7 @@ type tally struct {
 
 const (
 	// firstDue is the sum at which a setting gets a table of its own. Making a table takes as long as
-	// coding a hundred symbols, so the next is due when the sum has tripled, or grown by maxStride.
+	// coding a hundred symbols, so the next is due when the sum has grown by half, or by maxStride.
 	firstDue  = 16
 	maxStride = 1024
 	// maxTally is the sum from which counts are halved, so that old traffic fades.
@@ -89,7 +89,7 @@ const (
 // A model holds the odds of every setting. It depends only on the samples that it was given, and
 // not on how they were grouped, so the two ends agree whichever acknowledgements were lost.
 type model struct {
-	tables  *[settings]*table
+	tables  *odds
 	tallies *[settings]*tally
 	// decodes says which half of a table is needed, and that replaced tables must be kept.
 	decodes bool
@@ -110,11 +110,14 @@ func newModel(decodes bool) model {
 	return model{tables: priors, decodes: decodes}
 }
 
-func (m *model) table(s setting) *table {
-	if t := m.tables[s]; t != nil {
+// odds holds the table of each setting that has its own.
+type odds [settings]*table
+
+func (o *odds) table(s setting) *table {
+	if t := o[s]; t != nil {
 		return t
 	}
-	return m.tables[generalOf[s]]
+	return o[generalOf[s]]
 }
 
 func (m *model) learn(samples []sample) {
@@ -158,7 +161,7 @@ func (m *model) remake(s setting, t *tally) {
 	if t.sum >= maxTally {
 		t.halve()
 	}
-	t.due = t.sum + min(2*t.sum, maxStride)
+	t.due = t.sum + min(t.sum/2, maxStride)
 }
 
 func (t *tally) halve() {

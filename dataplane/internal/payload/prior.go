@@ -164,8 +164,8 @@ func priorWeight(s setting, symbol int) uint32 {
 }
 
 // priors holds the table that each setting starts with. It is shared and never written.
-var priors = func() *[settings]*table {
-	var tables [settings]*table
+var priors = func() *odds {
+	var tables odds
 	for s := range generalSettings {
 		var below [257]uint64
 		for symbol := range 256 {

@@ -5,6 +5,7 @@ import "slices"
 // A reader restores one Coded record onto the end of its bundle.
 type reader struct {
 	view   *view
+	odds   *odds
 	bundle *bundle
 	coder  rangeDecoder
 	// raw is the record less the raw runs that have been taken from its end.
@@ -15,7 +16,7 @@ type reader struct {
 }
 
 func (r *reader) get(s setting) uint8 {
-	symbol := r.coder.get(r.view.model.table(s))
+	symbol := r.coder.get(r.odds.table(s))
 	r.bundle.samples = append(r.bundle.samples, makeSample(s, symbol))
 	return symbol
 }

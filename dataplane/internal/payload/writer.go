@@ -5,7 +5,7 @@ import "slices"
 // A writer turns the plan of one record into its coded form.
 type writer struct {
 	coder   rangeEncoder
-	model   *model
+	odds    *odds
 	samples []sample
 	// flow is the setting of a skewed tail.
 	flow setting
@@ -14,7 +14,7 @@ type writer struct {
 }
 
 func (w *writer) put(s setting, symbol uint8) {
-	w.coder.put(w.model.table(s), symbol)
+	w.coder.put(w.odds.table(s), symbol)
 	w.samples = append(w.samples, makeSample(s, symbol))
 }
 
@@ -31,7 +31,7 @@ func (w *writer) putNumber(s setting, offset uint8, n int) {
 // in the first token and the tail of made. The result is valid until the next call.
 func (w *writer) write(v *view, b *bundle, p *plan, r Record, made *entry) []byte {
 	w.coder.start()
-	w.model = &v.model
+	w.odds = v.model.tables
 	w.samples = b.samples
 	w.flow = flowSetting(slotOf(r.Context))
 	w.rawRuns = w.rawRuns[:0]
@@ -145,7 +145,7 @@ const (
 // chooseToken picks the cheapest spelling of a run.
 func (w *writer) chooseToken(s setting, next sequel, l *literals) token {
 	run := len(l.bytes)
-	tokens := w.model.table(s)
+	tokens := w.odds.table(s)
 	best := makeToken(run, spellRaw, next)
 	if next == endOfRecord {
 		best = tokenTail
@@ -161,13 +161,13 @@ func (w *writer) chooseToken(s setting, next sequel, l *literals) token {
 		best = t
 		least = cost
 	}
-	if odds := w.model.tables[w.flow]; odds != nil && next == endOfRecord && run > maxDeltaRun {
+	if t := w.odds[w.flow]; t != nil && next == endOfRecord && run > maxDeltaRun {
 		cost = tokens.cost(uint8(tokenTailSkewed)) + 8*bit
 		for i, b := range l.bytes {
 			if i == textProbe && cost > 8*bit*(i+4) {
 				return best
 			}
-			cost += odds.cost(b)
+			cost += t.cost(b)
 		}
 		if cost < least {
 			return tokenTailSkewed
@@ -177,7 +177,7 @@ func (w *writer) chooseToken(s setting, next sequel, l *literals) token {
 		t = makeToken(run, spellDelta, next)
 		cost = tokens.cost(uint8(t))
 		for i, b := range l.bytes {
-			cost += w.model.table(deltaSetting(run, i)).cost(b - l.source[i])
+			cost += w.odds.table(deltaSetting(run, i)).cost(b - l.source[i])
 		}
 		if cost < least {
 			best = t
@@ -194,7 +194,7 @@ func (w *writer) textCost(l *literals) int {
 		if i%textProbe == textProbe-1 && cost > 8*bit*i {
 			return cost + 8*bit*(len(l.bytes)-i)
 		}
-		cost += w.model.table(s).cost(b)
+		cost += w.odds.table(s).cost(b)
 		s = afterByte + setting(b)
 	}
 	return cost
