@@ -26,7 +26,17 @@ type Config struct {
 	// Feed and Tap are the two ends of the veth pair that relays a port's frames, or 0 if it has none.
 	// The port's classifier then belongs on Tap, and Queues is that of Tap.
 	Feed, Tap [NumSides]int
+	// Sealed has the kernel forward nothing between the ports. A routed link has no WAN port, and gives it index 0.
+	Sealed bool
 }
+
+// The firewall marks that [Classifier.JoinBox] goes by, as in classify.c.
+const (
+	// MarkToBox turns a frame that is sent on the LAN port round, so that the box receives it.
+	MarkToBox = 0x68000000
+	// MarkCarrier keeps a routed link's own datagrams from being carried by it.
+	MarkCarrier = 0x63000000
+)
 
 // Classifier is the loaded programs and their maps. Attached programs outlive it.
 type Classifier struct {
@@ -40,6 +50,7 @@ type objects struct {
 	ClassifyLan *ebpf.Program `ebpf:"classify_lan"`
 	ClassifyWan *ebpf.Program `ebpf:"classify_wan"`
 	Cross       *ebpf.Program `ebpf:"cross"`
+	JoinBox     *ebpf.Program `ebpf:"join_box"`
 	classifyMaps
 	classifyVariables
 }
@@ -61,7 +72,7 @@ func Load(config Config) (*Classifier, error) {
 	specs.WanSockets.MaxEntries = uint32(config.Queues[WAN] * config.Shards)
 	c := &Classifier{shards: config.Shards}
 	if err := errors.Join(
-		specs.LinkType.Set(config.EtherType), specs.Shards.Set(uint32(config.Shards)),
+		specs.LinkType.Set(config.EtherType), specs.Shards.Set(uint32(config.Shards)), specs.Sealed.Set(config.Sealed),
 		specs.PortIfindex.Set(words(config.Ifindex)), specs.PortMac.Set(config.MAC),
 		specs.FeedIfindex.Set(words(config.Feed)), specs.TapIfindex.Set(words(config.Tap)),
 		specs.HasQueues.Set([...]bool{config.Queues[LAN] > 1, config.Queues[WAN] > 1}), specs.WanMtu.Set(uint32(config.WANMTU)),
@@ -81,7 +92,7 @@ func words(bySide [NumSides]int) [NumSides]uint32 {
 // Close releases the programs and maps.
 func (c *Classifier) Close() error {
 	o := &c.objects
-	return errors.Join(o.ClassifyLan.Close(), o.ClassifyWan.Close(), o.Cross.Close(), o.classifyMaps.Close())
+	return errors.Join(o.ClassifyLan.Close(), o.ClassifyWan.Close(), o.Cross.Close(), o.JoinBox.Close(), o.classifyMaps.Close())
 }
 
 // XDP returns the classifier of one port.
@@ -91,6 +102,9 @@ func (c *Classifier) XDP(side Side) *ebpf.Program {
 
 // Cross returns the program for both ports' tc ingress, which forwards what the classifiers pass.
 func (c *Classifier) Cross() *ebpf.Program { return c.objects.Cross }
+
+// JoinBox returns the program for the tc egress of a sealed link's LAN port, which lets the box itself use the link.
+func (c *Classifier) JoinBox() *ebpf.Program { return c.objects.JoinBox }
 
 // SetSocket names the AF_XDP socket through which a shard reads one queue of a port.
 func (c *Classifier) SetSocket(side Side, queue, shard, fd int) error {

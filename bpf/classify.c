@@ -9,12 +9,16 @@
  * A port whose driver would hide something from XDP has a relay: a veth pair
  * without offloads. cross() feeds the port's frames into one end, the kernel
  * gives each the form that it has on a wire, and the classifier is on the other end.
+ *
+ * A sealed link fails closed: the kernel then forwards nothing, and what has no live shard is dropped.
  */
 #include "parse.h"
 
 #include <linux/pkt_cls.h>
 
 enum { MAX_SHARDS = 16, MAX_RULES = 64, PTP_EVENT = 319, PTP_GENERAL = 320, DHCP_CLIENT = 68 };
+/* Firewall marks: of a frame that a shard hands to the box's own stack, and of a routed link's datagrams. */
+enum { MARK_TO_BOX = 0x68000000, MARK_CARRIER = 0x63000000 };
 enum side { LAN, WAN, SIDES };
 enum verdict { STEERED, CONTROL, BYPASSED, FAILED_OPEN, DROPPED, VERDICTS };
 
@@ -31,6 +35,7 @@ struct rule {
 
 /* Fixed when the programs are loaded. */
 volatile const __u16 link_type;
+volatile const bool sealed;
 volatile const __u32 shards = 1;
 volatile const __u32 wan_mtu;
 volatile const __u32 port_ifindex[SIDES], feed_ifindex[SIDES], tap_ifindex[SIDES]; /* the last two are a relay's, or 0 */
@@ -62,6 +67,14 @@ ARRAY(counts, BPF_MAP_TYPE_PERCPU_ARRAY, struct count, SIDES * VERDICTS);
 /* The digest of a fragmented packet in the high half, and the hash of its first fragment in the low.
  * They share a word so that no core sees one without the other. */
 ARRAY(fragments, BPF_MAP_TYPE_ARRAY, __u64, SIDES * FRAGMENT_SLOTS);
+
+/* The stations across a sealed link that the box itself has heard from. */
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__type(key, __u8[ETH_ALEN]);
+	__type(value, bool);
+	__uint(max_entries, 4096);
+} far_stations SEC(".maps");
 
 /* Only the first fragment of a tunnel's packet shows the flow inside, so the others are given its hash. */
 static __always_inline __u32 flow_hash(const struct frame *f, enum side side)
@@ -150,6 +163,16 @@ static __always_inline bool is_shared(const struct frame *f, enum side side)
 	return audience_of(to, f->type, side) == BOTH;
 }
 
+/* Reports whether a frame answers the box's own DHCP client. Its IP header starts at ip_at. */
+static __always_inline bool is_own_lease(struct xdp_md *ctx, const struct frame *f, __u32 ip_at)
+{
+	enum { CLIENT_ADDRESS = sizeof(struct iphdr) + 8 + 28 }; /* chaddr, in figure 1 of RFC 2131 */
+	__u8 client[ETH_ALEN];
+
+	return f->outer.version == 4 && f->outer.protocol == IPPROTO_UDP && f->outer.destination_port == DHCP_CLIENT &&
+	       load(ctx, ip_at + CLIENT_ADDRESS, client) && is_port_mac(client, LAN);
+}
+
 static __always_inline bool in_prefix(const struct rule *r, const __be32 *address)
 {
 	__be32 differs = 0;
@@ -228,14 +251,17 @@ int classify_lan(struct xdp_md *ctx)
 	struct frame f = {};
 
 	if (!parse_link(ctx, &f))
-		return count(ctx, LAN, FAILED_OPEN);
+		return count(ctx, LAN, sealed ? DROPPED : FAILED_OPEN);
 	if (audience_of(f.ethernet.h_dest, f.type, LAN) == THIS_BOX)
 		return XDP_PASS;
 
 	/* Only a shard can carry a frame that is too long for the WAN, or that the far end would take for a bundle. */
-	bool can_cross = f.type != link_type && bpf_xdp_get_buff_len(ctx) <= wan_mtu + f.at;
+	bool can_cross = !sealed && f.type != link_type && bpf_xdp_get_buff_len(ctx) <= wan_mtu + f.at;
+	__u32 ip_at = f.at;
 
 	parse_network(ctx, &f);
+	if (sealed && is_own_lease(ctx, &f, ip_at))
+		return XDP_PASS;
 	if (can_cross && (is_control(&f) || is_shared(&f, LAN)))
 		return count(ctx, LAN, CONTROL);
 	if (can_cross && is_bypassed(&f))
@@ -252,13 +278,15 @@ int classify_wan(struct xdp_md *ctx)
 	__u8 header[2] = {};
 
 	if (!parse_link(ctx, &f))
-		return count(ctx, WAN, FAILED_OPEN);
+		return count(ctx, WAN, sealed ? DROPPED : FAILED_OPEN);
 	/* Every version of the link format has the sender's lane in the low half of its second byte. */
 	if (f.type == link_type)
 		return steer(ctx, WAN, load(ctx, f.at, header) ? header[1] & 0x0f : 0, false);
 	if (audience_of(f.ethernet.h_dest, f.type, WAN) == THIS_BOX)
 		return XDP_PASS;
 	parse_network(ctx, &f);
+	if (sealed)
+		return is_shared(&f, WAN) ? XDP_PASS : count(ctx, WAN, DROPPED);
 	if (is_control(&f) || is_shared(&f, WAN))
 		return count(ctx, WAN, CONTROL);
 	return steer(ctx, WAN, flow_hash(&f, WAN) % peer_lanes, true);
@@ -279,10 +307,35 @@ static __always_inline enum audience audience_of_skb(struct __sk_buff *skb, enum
 	return audience_of(ethernet.h_dest, bpf_ntohs(type), side);
 }
 
+/* On a sealed link a frame goes to its port's relay, to the box's own stack, or nowhere. */
+static __always_inline int keep_from(struct __sk_buff *skb, enum side side)
+{
+	struct ethhdr ethernet;
+
+	if (skb->ifindex == tap_ifindex[side] || bpf_skb_load_bytes(skb, 0, &ethernet, sizeof(ethernet)))
+		return TC_ACT_SHOT;
+	if (skb->mark == MARK_TO_BOX) {
+		skb->mark = 0;
+		return TC_ACT_UNSPEC;
+	}
+
+	enum audience audience = audience_of_skb(skb, side);
+
+	if (audience == FAR_SIDE)
+		return feed_ifindex[side] ? bpf_redirect(feed_ifindex[side], 0) : TC_ACT_SHOT;
+	if (side == LAN && bpf_map_lookup_elem(&far_stations, ethernet.h_source))
+		bpf_map_delete_elem(&far_stations, ethernet.h_source);
+	if (audience == BOTH && feed_ifindex[side])
+		bpf_clone_redirect(skb, feed_ifindex[side], 0);
+	return TC_ACT_UNSPEC;
+}
+
 static __always_inline int cross_from(struct __sk_buff *skb, enum side side)
 {
 	__u32 next = port_ifindex[side == LAN ? WAN : LAN];
 
+	if (sealed)
+		return keep_from(skb, side);
 	if (skb->ifindex == tap_ifindex[side])
 		return bpf_redirect(next, 0);
 	if (feed_ifindex[side])
@@ -306,6 +359,29 @@ int cross(struct __sk_buff *skb)
 	if (skb->ifindex == port_ifindex[LAN] || skb->ifindex == tap_ifindex[LAN])
 		return cross_from(skb, LAN);
 	return cross_from(skb, WAN);
+}
+
+/* This is for the tc egress of a sealed link's LAN port, if that has an address and so a relay.
+ * It makes the box one more station of the LAN, which those across the link can reach. */
+SEC("tc")
+int join_box(struct __sk_buff *skb)
+{
+	struct ethhdr ethernet;
+	bool far = true;
+
+	/* The link's own datagrams must never go back into it. */
+	if (skb->mark == MARK_CARRIER || bpf_skb_load_bytes(skb, 0, &ethernet, sizeof(ethernet)))
+		return TC_ACT_UNSPEC;
+	if (skb->mark == MARK_TO_BOX) {
+		if (!(ethernet.h_source[0] & 1))
+			bpf_map_update_elem(&far_stations, ethernet.h_source, &far, BPF_ANY);
+		return bpf_redirect(skb->ifindex, BPF_F_INGRESS);
+	}
+	if (bpf_map_lookup_elem(&far_stations, ethernet.h_dest))
+		return bpf_redirect(feed_ifindex[LAN], 0);
+	if (is_broadcast(ethernet.h_dest) || is_link_local_group(ethernet.h_dest))
+		bpf_clone_redirect(skb, feed_ifindex[LAN], 0);
+	return TC_ACT_UNSPEC;
 }
 
 /* Only the tests load this, to read the hash that the classifiers steer by. */

@@ -35,6 +35,7 @@ type classifyRule struct {
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	classifyMapCounts       = "counts"
+	classifyMapFarStations  = "far_stations"
 	classifyMapFragments    = "fragments"
 	classifyMapLanSockets   = "lan_sockets"
 	classifyMapLeases       = "leases"
@@ -43,6 +44,7 @@ const (
 	classifyProgClassifyLan = "classify_lan"
 	classifyProgClassifyWan = "classify_wan"
 	classifyProgCross       = "cross"
+	classifyProgJoinBox     = "join_box"
 	classifyProgReportHash  = "report_hash"
 	classifyVarActiveRules  = "active_rules"
 	classifyVarFeedIfindex  = "feed_ifindex"
@@ -52,6 +54,7 @@ const (
 	classifyVarPeerLanes    = "peer_lanes"
 	classifyVarPortIfindex  = "port_ifindex"
 	classifyVarPortMac      = "port_mac"
+	classifyVarSealed       = "sealed"
 	classifyVarShards       = "shards"
 	classifyVarTapIfindex   = "tap_ifindex"
 	classifyVarWanMtu       = "wan_mtu"
@@ -102,6 +105,7 @@ type classifyProgramSpecs struct {
 	ClassifyLan *ebpf.ProgramSpec `ebpf:"classify_lan"`
 	ClassifyWan *ebpf.ProgramSpec `ebpf:"classify_wan"`
 	Cross       *ebpf.ProgramSpec `ebpf:"cross"`
+	JoinBox     *ebpf.ProgramSpec `ebpf:"join_box"`
 	ReportHash  *ebpf.ProgramSpec `ebpf:"report_hash"`
 }
 
@@ -109,12 +113,13 @@ type classifyProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type classifyMapSpecs struct {
-	Counts     *ebpf.MapSpec `ebpf:"counts"`
-	Fragments  *ebpf.MapSpec `ebpf:"fragments"`
-	LanSockets *ebpf.MapSpec `ebpf:"lan_sockets"`
-	Leases     *ebpf.MapSpec `ebpf:"leases"`
-	Rules      *ebpf.MapSpec `ebpf:"rules"`
-	WanSockets *ebpf.MapSpec `ebpf:"wan_sockets"`
+	Counts      *ebpf.MapSpec `ebpf:"counts"`
+	FarStations *ebpf.MapSpec `ebpf:"far_stations"`
+	Fragments   *ebpf.MapSpec `ebpf:"fragments"`
+	LanSockets  *ebpf.MapSpec `ebpf:"lan_sockets"`
+	Leases      *ebpf.MapSpec `ebpf:"leases"`
+	Rules       *ebpf.MapSpec `ebpf:"rules"`
+	WanSockets  *ebpf.MapSpec `ebpf:"wan_sockets"`
 }
 
 // classifyVariableSpecs contains global variables before they are loaded into the kernel.
@@ -129,6 +134,7 @@ type classifyVariableSpecs struct {
 	PeerLanes   *ebpf.VariableSpec `ebpf:"peer_lanes"`
 	PortIfindex *ebpf.VariableSpec `ebpf:"port_ifindex"`
 	PortMac     *ebpf.VariableSpec `ebpf:"port_mac"`
+	Sealed      *ebpf.VariableSpec `ebpf:"sealed"`
 	Shards      *ebpf.VariableSpec `ebpf:"shards"`
 	TapIfindex  *ebpf.VariableSpec `ebpf:"tap_ifindex"`
 	WanMtu      *ebpf.VariableSpec `ebpf:"wan_mtu"`
@@ -154,17 +160,19 @@ func (o *classifyObjects) Close() error {
 //
 // It can be passed to loadClassifyObjects or ebpf.CollectionSpec.LoadAndAssign.
 type classifyMaps struct {
-	Counts     *ebpf.Map `ebpf:"counts"`
-	Fragments  *ebpf.Map `ebpf:"fragments"`
-	LanSockets *ebpf.Map `ebpf:"lan_sockets"`
-	Leases     *ebpf.Map `ebpf:"leases"`
-	Rules      *ebpf.Map `ebpf:"rules"`
-	WanSockets *ebpf.Map `ebpf:"wan_sockets"`
+	Counts      *ebpf.Map `ebpf:"counts"`
+	FarStations *ebpf.Map `ebpf:"far_stations"`
+	Fragments   *ebpf.Map `ebpf:"fragments"`
+	LanSockets  *ebpf.Map `ebpf:"lan_sockets"`
+	Leases      *ebpf.Map `ebpf:"leases"`
+	Rules       *ebpf.Map `ebpf:"rules"`
+	WanSockets  *ebpf.Map `ebpf:"wan_sockets"`
 }
 
 func (m *classifyMaps) Close() error {
 	return _ClassifyClose(
 		m.Counts,
+		m.FarStations,
 		m.Fragments,
 		m.LanSockets,
 		m.Leases,
@@ -185,6 +193,7 @@ type classifyVariables struct {
 	PeerLanes   *ebpf.Variable `ebpf:"peer_lanes"`
 	PortIfindex *ebpf.Variable `ebpf:"port_ifindex"`
 	PortMac     *ebpf.Variable `ebpf:"port_mac"`
+	Sealed      *ebpf.Variable `ebpf:"sealed"`
 	Shards      *ebpf.Variable `ebpf:"shards"`
 	TapIfindex  *ebpf.Variable `ebpf:"tap_ifindex"`
 	WanMtu      *ebpf.Variable `ebpf:"wan_mtu"`
@@ -197,6 +206,7 @@ type classifyPrograms struct {
 	ClassifyLan *ebpf.Program `ebpf:"classify_lan"`
 	ClassifyWan *ebpf.Program `ebpf:"classify_wan"`
 	Cross       *ebpf.Program `ebpf:"cross"`
+	JoinBox     *ebpf.Program `ebpf:"join_box"`
 	ReportHash  *ebpf.Program `ebpf:"report_hash"`
 }
 
@@ -205,6 +215,7 @@ func (p *classifyPrograms) Close() error {
 		p.ClassifyLan,
 		p.ClassifyWan,
 		p.Cross,
+		p.JoinBox,
 		p.ReportHash,
 	)
 }

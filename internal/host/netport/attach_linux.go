@@ -21,6 +21,8 @@ func init() { nl.EnableErrorMessageReporting = true }
 // Programs is what Attach puts on a port.
 type Programs struct {
 	XDP, Ingress int // file descriptors
+	// Egress, unless it is 0, is a program for what the box itself sends on the port.
+	Egress int
 	// Generic does not try native XDP.
 	Generic bool
 	// OneQueue points RSS at the first queue.
@@ -100,6 +102,9 @@ func (p *Port) Attach(programs Programs) (Attachment, error) {
 	}
 	// The filter holds the record of all else, so it comes first and goes last.
 	if err := p.setFilter(programs.Ingress, c.String()); err != nil {
+		return a, err
+	}
+	if err := p.setEgress(programs.Egress); err != nil {
 		return a, err
 	}
 	// Several drivers refuse XDP while they merge frames, so the offloads go before it.
@@ -197,7 +202,7 @@ func Detach(name string) (bool, error) {
 	if c.rss {
 		err = errors.Join(err, restore(p.rss(), c.table))
 	}
-	err = errors.Join(err, netlink.FilterDel(p.filter(-1, "")), RemoveUnusedRelays(p))
+	err = errors.Join(err, p.setEgress(0), netlink.FilterDel(p.filter(-1, "")), RemoveUnusedRelays(p))
 	ingress, errIngress := netlink.FilterList(p.link, netlink.HANDLE_MIN_INGRESS)
 	egress, errEgress := netlink.FilterList(p.link, netlink.HANDLE_MIN_EGRESS)
 	if errIngress == nil && errEgress == nil && len(ingress)+len(egress) == 0 {
