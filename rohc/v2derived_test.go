@@ -376,3 +376,34 @@ func TestV2RefusesWhatBreaksAFormat(t *testing.T) {
 		l.reads(f, "0 0000 CRC3")
 	}
 }
+
+func TestV2InnerVersionAgainstProtocol(t *testing.T) {
+	packet := ipv4Around(header.ProtoIPv6, hexOf(ipv4Around(header.ProtoICMP, "")))
+	wire := derive("xfd x04 CRC8 x00 x29"+v4Addresses+"x40 x01"+v4Addresses+"x03 x00 x40  x03 x00 x40 x0001", nil)
+	newLinkV2(t, rohc.Unidirectional).expect(wire, packet)
+}
+
+func TestV2SizeLimits(t *testing.T) {
+	// Three headers of 2,048 octets are more than a context holds, so the compressor sends them as they are.
+	l := newLinkV2(t, rohc.Optimistic)
+	long := "3c ff" + strings.Repeat("00", 2046)
+	l.carry((&ipLayer{v6: true}).wrap(call(), unhex(long+long+"3b"+long[2:]), header.ProtoDestination))
+	if got := l.c.Last().Profile; got != rohc.ProfileUncompressed {
+		t.Errorf("they went by %v", got)
+	}
+
+	l = newLinkV2(t, rohc.Optimistic)
+	if _, err := l.deliver(derive("xfd x04 CRC8 xc0 x3c"+v6Addresses+"x3cff x3cff x3bff", nil)); !errors.Is(err, rohc.ErrTooLarge) {
+		t.Errorf("their static chain gave %v", err)
+	}
+	l.answered("10 00000000000000 CRC8 1001 0000 0011 0000")
+
+	// No length field could hold these payloads.
+	f := call()
+	for range 5 {
+		if _, err := l.deliver(append(l.compress(f.next()), make([]byte, 1<<16)...)); !errors.Is(err, rohc.ErrTooLarge) {
+			t.Errorf("a payload of 64 KiB gave %v", err)
+		}
+		l.run(f, 2)
+	}
+}

@@ -106,9 +106,6 @@ func sameStaticItem(protocol uint8, a, b []byte) bool {
 // With endEarly it stops where layout.mayEndEarly lets it.
 func (d *decoder) readStatic(endEarly bool) error {
 	d.protocols[0] = header.ProtoIPv4
-	if len(d.rest) > 0 && d.rest[0]&staticIPv6 != 0 {
-		d.protocols[0] = header.ProtoIPv6
-	}
 	for innermost := false; !d.malformed; {
 		if innermost && d.chainEnds(endEarly) {
 			break
@@ -153,7 +150,11 @@ func (d *decoder) chainEnds(endEarly bool) bool {
 
 func (d *decoder) readIPStatic() (next uint8, innermost bool) {
 	first := d.flags(staticReserved)
-	d.require(first&staticIPv6 != 0 == (d.next() == header.ProtoIPv6))
+	// The flag decides, since a tunnel may have either version behind either protocol number.
+	d.protocols[d.items] = header.ProtoIPv4
+	if first&staticIPv6 != 0 {
+		d.protocols[d.items] = header.ProtoIPv6
+	}
 	label := uint32(first & 0x0f)
 	if first&staticIPv6 != 0 && first&staticFlowLabel != 0 {
 		label = d.extend(label, 2)
