@@ -34,7 +34,7 @@ spare ports, with --generator cabled to --lan and --wan cabled to --sink.`,
 	flags.IntVar(&o.Flows, "flows", 1000, "number of flows")
 	flags.IntVar(&o.Workers, "workers", 1, "number of shards")
 	flags.BoolVar(&o.BusyPoll, "busy-poll", false, "never let the appliance or the forwarder sleep")
-	flags.DurationVar(&o.Trial, "trial", 200*time.Millisecond, "how long each rate is offered")
+	flags.DurationVar(&o.Trial, "trial", 2*time.Second, "how long each rate is offered")
 	flags.IntVar(&o.Rounds, "rounds", 3, "searches for each median")
 	flags.StringVar(&o.Ports.Generator, "generator", "", "your own `port` that sends the load")
 	flags.StringVar(&o.Ports.LAN, "lan", "", "your own `port` that is cabled to --generator")
@@ -72,16 +72,17 @@ spare ports, with --generator cabled to --lan and --wan cabled to --sink.`,
 }
 
 func printLiveReport(out io.Writer, report livebench.Report) {
-	fmt.Fprintf(out, "\n%-7s %-17s %10s %8s %10s %10s %7s %10s %8s %4s\n",
-		"Traffic", "Subject", "Packets/s", "Loss", "Forwarder", "AF_PACKET", "CPU ns", "Median µs", "p99 µs", "GCs")
+	fmt.Fprintf(out, "\n%-7s %-17s %10s %8s %10s %10s %7s %10s %10s %10s %8s %4s\n",
+		"Traffic", "Subject", "Packets/s", "Loss", "Forwarder", "AF_PACKET", "CPU ns", "Forwarder", "at pkt/s", "Median µs", "p99 µs", "GCs")
 	for _, r := range report.Results {
 		note := ""
 		if r.GeneratorLimited {
 			note = "  the generator was the limit"
 		}
-		fmt.Fprintf(out, "%-7s %-17s %10.0f %7.3f%% %9.2fx %9.2fx %7.0f %10.1f %8.1f %4d%s\n",
-			r.Traffic, r.Subject, r.PPS, 100*r.Loss, r.OfForwarder, r.OfPacketLoop, r.CPU, r.Median, r.P99, r.Collections, note)
+		fmt.Fprintf(out, "%-7s %-17s %10.0f %7.3f%% %9.2fx %9.2fx %7.0f %9.2fx %10.0f %10.1f %8.1f %4d%s\n",
+			r.Traffic, r.Subject, r.PPS, 100*r.Loss, r.OfForwarder, r.OfPacketLoop, r.CPU, r.CPUOfForwarder, r.CostPPS, r.Median, r.P99, r.Collections, note)
 	}
-	fmt.Fprintf(out, "\nLatency is at half the rate, with a hold time of 0. Native XDP: %t. Zero-copy: %t.\n", report.Native, report.ZeroCopy)
+	fmt.Fprint(out, "\nWhere the generator was the limit, compare CPU time. Latency is at the same rate as that, with a hold time of 0.\n")
+	fmt.Fprintf(out, "Native XDP: %t. Zero-copy: %t.\n", report.Native, report.ZeroCopy)
 	fmt.Fprintf(out, "An idle appliance used %.2f%% of a core.\n", 100*report.IdleCPU)
 }

@@ -72,7 +72,7 @@ func newEngine(config Config, found [bpf.NumSides]*netport.Port, log *slog.Logge
 	if err := e.setRules(config.Rules); err != nil {
 		return nil, err
 	}
-	return e, e.start(config.BusyPoll, napFor(&config), log)
+	return e, e.start(config.BusyPoll, log)
 }
 
 // attach puts classifiers on both ports, and returns the number of shards that they steer to.
@@ -166,17 +166,18 @@ func (e *engine) setRules(rules rule.Set) error {
 
 func (e *engine) now() time.Duration { return time.Since(e.origin) }
 
-func (e *engine) start(busyPoll bool, nap time.Duration, log *slog.Logger) (err error) {
+func (e *engine) start(busyPoll bool, log *slog.Logger) (err error) {
 	if e.pool, err = ants.NewPool(len(e.end.Shards()), ants.WithDisablePurge(true)); err != nil {
 		return err
 	}
 	// Shard 0 invites the peer's bundles, so it starts last.
 	for number, shard := range slices.Backward(e.end.Shards()) {
 		lan, wan := e.ports[bpf.LAN].device.Port(number), e.ports[bpf.WAN].device.Port(number)
+		waiter := xsk.NewWaiter(lan, wan)
 		w := &worker{
-			number: number, shard: shard, ports: [...]sendingPort{lan, wan}, waiter: xsk.NewWaiter(lan, wan),
+			number: number, shard: shard, ports: [...]sendingPort{lan, wan}, waiter: waiter,
 			steering: e.classifier, peerLanes: e.peerLanes, now: e.now, stopping: &e.stopping,
-			busyPoll: busyPoll, nap: nap, log: log.With("shard", number),
+			rhythm: xsk.NewRhythm(waiter, e.now, e.hold, busyPoll), log: log.With("shard", number),
 		}
 		e.workers = append(e.workers, w)
 		started := make(chan error, 1)

@@ -18,8 +18,6 @@ const (
 	drainTime   = 200 * time.Millisecond
 	// steerTime is long enough for a frame that a classifier has already steered to reach its socket.
 	steerTime = time.Millisecond
-	// Traffic is steady while its gaps are shorter than steadyGap naps.
-	steadyGap = 4
 )
 
 // These are what a worker needs of [dataplane.Shard], [xsk.Port], [xsk.Waiter] and [bpf.Classifier].
@@ -57,8 +55,7 @@ type worker struct {
 	peerLanes func() int
 	now       func() time.Duration
 	stopping  *atomic.Bool
-	busyPoll  bool
-	nap       time.Duration // see napFor
+	rhythm    xsk.Rhythm
 	log       *slog.Logger
 
 	lease
@@ -67,16 +64,6 @@ type worker struct {
 	// panics counts those outside Step. After one the worker ends, and failed is set.
 	panics atomic.Uint64
 	failed atomic.Bool
-}
-
-// napFor returns how long a shard that keeps up with steady traffic lets frames gather, or 0 if the hold time is
-// too short for a sleep. Polling would take a whole core, and would slow the core that fills the rings by taking their cache lines.
-func napFor(c *Config) time.Duration {
-	const nap = 50 * time.Microsecond
-	if c.BusyPoll || c.Hold < time.Millisecond {
-		return 0
-	}
-	return nap
 }
 
 // run sends on started, which must have room for it, whether the shard got its first lease. If so it serves until told to stop.
@@ -114,18 +101,14 @@ func (w *worker) recover(started chan<- error) {
 }
 
 func (w *worker) serve() {
-	var lastBusy time.Duration
 	for !w.stopping.Load() {
 		now := w.now()
 		if now >= w.renewAt {
 			w.renew(now)
 		}
 		if w.step(now) {
-			if now-lastBusy < steadyGap*w.nap && !w.shard.Behind() {
-				w.waiter.Nap(now + w.nap - w.now())
-			}
-			lastBusy = now
-		} else if !w.busyPoll && now-lastBusy > xsk.SpinTime {
+			w.rhythm.Busy(now, w.shard.Behind())
+		} else if w.rhythm.MaySleep(now) {
 			w.shard.Publish()
 			w.waiter.Wait(min(w.shard.Deadline(), w.renewAt) - now)
 		}

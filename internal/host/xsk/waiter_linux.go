@@ -6,9 +6,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// SpinTime is how long to go on polling after a frame before calling Wait, since a sleep costs about as much.
-const SpinTime = 20 * time.Microsecond
-
 // retryTime is the wait before trying again with a driver that had no room. Nothing wakes a socket when it has.
 const retryTime = 100 * time.Microsecond
 

@@ -3,10 +3,10 @@
 //
 //	generator -- lan [subject] wan -- sink
 //
-// One thread is both generator and sink, so one clock times both. It keeps
-// what arrives, and afterwards every frame is compared with the one sent; what
-// the appliance compressed is first restored in memory. For decompression the
-// generator sends bundles made beforehand, and the subject's ports swap roles.
+// One thread is both generator and sink, so one clock times both, and it checks
+// every frame that arrives. That thread also runs the far end of the appliance's
+// link, with hellos and feedback: behind the sink for compression, and in front
+// of the generator for decompression, where the subject's ports swap roles.
 package livebench
 
 import (
@@ -91,9 +91,13 @@ type Result struct {
 	OfPacketLoop float64 `json:"of_packet_loop"`
 	// GeneratorLimited says that the generator could offer no more.
 	GeneratorLimited bool `json:"generator_limited"`
-	// CPU is the subject's time for each frame at that rate, in the kernel too.
-	CPU float64 `json:"cpu_ns"`
-	// The latencies are at half that rate, with a hold time of 0.
+	// CostPPS is the rate at which the figures below were taken. It is half the lowest PPS of the
+	// three subjects that use AF_XDP, or for the AF_PACKET loop half its own if that is less.
+	CostPPS float64 `json:"cost_pps"`
+	// CPU is the subject's time for each frame, in the kernel too, and CPUOfForwarder is that over the forwarder's.
+	CPU            float64 `json:"cpu_ns"`
+	CPUOfForwarder float64 `json:"cpu_of_forwarder"`
+	// The latencies are with a hold time of 0. The appliance's include the work of its far end.
 	Median float64 `json:"latency_median_us"`
 	P99    float64 `json:"latency_p99_us"`
 	// Mismatches counts frames that arrived wrong, and Collections garbage collections, in all trials.

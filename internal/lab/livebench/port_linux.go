@@ -17,6 +17,7 @@ import (
 type barePort struct {
 	*xsk.Port
 	plug    testbed.Plug
+	shape   netport.Shape
 	sockets *ebpf.Map
 	device  *xsk.Device
 }
@@ -35,6 +36,7 @@ func (b *barePort) open() error {
 	if err != nil {
 		return err
 	}
+	b.shape = p.Shape
 	b.sockets, err = ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.XSKMap, KeySize: 4, ValueSize: 4, MaxEntries: uint32(p.RxQueues)})
 	if err != nil {
 		return err

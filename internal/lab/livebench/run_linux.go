@@ -10,44 +10,39 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/internal/host/netport"
 	"github.com/hcappliance/hcappliance/internal/lab/testbed"
-	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
 const (
-	// topRate sizes the scripts. A faster subject gets shorter trials.
-	topRate = 3_000_000
-	// generations is enough that no script follows the one that replaced it.
-	generations = 3
-	idleTime    = time.Second
-	// One pause of a virtual machine decides a trial's 99th percentile, so latency takes several.
-	latencyTrials = 5
+	idleTime   = time.Second
+	warmUpRate = 100_000
+	warmUpTime = 200 * time.Millisecond
+	// burst is how many frames the generator sends at once while CPU time and latency are measured.
+	burst = 8
 )
 
 var subjects = []Subject{Forwarder, PacketLoop, Compress, Decompress}
 
-// rig is the ports, and the memory that trials use.
+// rig is the ports, and the load that goes through them.
 type rig struct {
 	Options
 	in, out         testbed.Plug // the subject's
 	generator, sink *barePort
 	cores           *cores // nil if there is only one
 	report          Report
-	hold            time.Duration
-
-	arrivals                  tape
-	arrivedAt, sentAt, delays []time.Duration
+	origin          time.Time
+	load            *load
 }
+
+func (r *rig) now() time.Duration { return time.Since(r.origin) }
 
 // Run measures every subject on every kind of traffic, and says what it is doing as it goes.
 func Run(ctx context.Context, o Options, progress func(string)) (_ Report, err error) {
 	if err := o.Check(); err != nil {
 		return Report{}, err
 	}
-	o.Config.Simplex = true // There is no far end to hear from.
-	r := &rig{Options: o}
+	r := &rig{Options: o, origin: time.Now()}
 	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), o.Workers+4))
 	r.cores = divideCores()
 	defer r.cores.restore()
@@ -117,9 +112,7 @@ func checkSpare(name string) error {
 }
 
 func (r *rig) measureIdle() error {
-	config := r.Config
-	config.Simplex = false
-	stop, err := r.start(Compress, config)
+	stop, err := r.start(Compress, r.Config)
 	if err != nil {
 		return err
 	}
@@ -133,115 +126,95 @@ func (r *rig) measureIdle() error {
 }
 
 // measure takes the subjects in turn within each round, so that a drift in the machine's speed touches all alike.
-func (r *rig) measure(ctx context.Context, traffic Traffic, progress func(string)) error {
-	plain, err := newPlainScript(traffic, r.Flows, int(topRate*r.Trial.Seconds()))
-	if err != nil {
+func (r *rig) measure(ctx context.Context, traffic Traffic, progress func(string)) (err error) {
+	if r.load, err = newLoad(traffic, r.Flows, r.now); err != nil {
 		return err
 	}
-	n := len(plain.ends) + 1024
-	r.arrivals = tape{touched[byte](len(plain.bytes) + len(plain.bytes)/16 + 1<<20), touched[int](2 * n)}
-	r.arrivedAt, r.sentAt, r.delays = touched[time.Duration](2*n), touched[time.Duration](n), touched[time.Duration](n)
-
 	rounds := map[Subject][]Result{}
-	for round := range r.Rounds {
-		for _, subject := range subjects {
-			progress(fmt.Sprintf("%s traffic, round %d of %d: %s", traffic, round+1, r.Rounds, subject))
-			result, err := r.measureOnce(ctx, subject, plain)
-			if err := errors.Join(err, ctx.Err()); err != nil {
-				return err
+	inTurn := func(what string, measure func(Subject, *Result) error) error {
+		for round := range r.Rounds {
+			for _, subject := range subjects {
+				progress(fmt.Sprintf("%s traffic, %s, round %d of %d: %s", traffic, what, round+1, r.Rounds, subject))
+				if err := errors.Join(measure(subject, &rounds[subject][round]), ctx.Err()); err != nil {
+					return err
+				}
 			}
-			rounds[subject] = append(rounds[subject], result)
 		}
+		return nil
+	}
+	for _, subject := range subjects {
+		rounds[subject] = make([]Result, r.Rounds)
+	}
+	if err := inTurn("rate", func(subject Subject, result *Result) error { return r.measureRate(ctx, subject, result) }); err != nil {
+		return err
+	}
+	rateOf := func(subject Subject) float64 { return medianOf(rounds[subject]).PPS }
+	// The cost of a packet falls as batches grow, so the subjects are compared at one rate.
+	common := min(rateOf(Forwarder), rateOf(Compress), rateOf(Decompress)) / 2
+	if err := inTurn("cost", func(subject Subject, result *Result) error {
+		return r.measureCost(subject, min(common, rateOf(subject)/2), result)
+	}); err != nil {
+		return err
 	}
 	for _, subject := range subjects {
 		result := medianOf(rounds[subject])
 		result.Traffic, result.Subject = traffic, subject
-		result.OfForwarder = result.PPS / max(medianOf(rounds[Forwarder]).PPS, 1)
-		result.OfPacketLoop = result.PPS / max(medianOf(rounds[PacketLoop]).PPS, 1)
+		result.OfForwarder = result.PPS / max(rateOf(Forwarder), 1)
+		result.OfPacketLoop = result.PPS / max(rateOf(PacketLoop), 1)
+		result.CPUOfForwarder = result.CPU / max(medianOf(rounds[Forwarder]).CPU, 1)
 		r.report.Results = append(r.report.Results, result)
 	}
 	return nil
 }
 
-// touched returns a slice whose pages are already in memory, so that no trial pays for them.
-func touched[T byte | int | time.Duration](n int) []T {
-	s := make([]T, n)
-	for i := range s {
-		s[i] = 1
+// note adds to a result what is counted in every trial.
+func (r *Result) note(t trial) trial {
+	r.Mismatches += t.mismatches
+	r.Collections += t.collections
+	if t.loss == 0 {
+		r.longestWhole = max(r.longestWhole, t.arrived)
 	}
-	return s
+	return t
 }
 
-func (r *rig) measureOnce(ctx context.Context, subject Subject, plain *script) (result Result, err error) {
-	note := func(t trial) trial {
-		result.Mismatches, result.Collections = result.Mismatches+t.mismatches, result.Collections+t.collections
-		if t.loss == 0 {
-			result.longestWhole = max(result.longestWhole, t.arrived)
-		}
-		return t
+func (r *rig) measureRate(ctx context.Context, subject Subject, result *Result) error {
+	err := r.with(subject, r.Config, func(b *bench) {
+		best, limited := search(ctx, func(rate float64) trial { return result.note(b.try(rate, 1, r.Trial)) })
+		result.PPS, result.Loss, result.GeneratorLimited = best.pps, best.loss, limited
+	})
+	if err == nil && result.PPS == 0 && ctx.Err() == nil {
+		return fmt.Errorf("nothing came through the %s: %w", subject, r.cablingError())
 	}
-	if err := r.with(subject, r.Config, plain, func(b *bench) {
-		best, limited := search(ctx, func(rate float64) trial { return note(b.try(rate, 1)) })
-		result.PPS, result.Loss, result.CPU, result.GeneratorLimited = best.pps, best.loss, best.cpu, limited
-	}); err != nil {
-		return result, err
-	}
-	if result.PPS == 0 && ctx.Err() == nil {
-		return result, fmt.Errorf("nothing came through the %s: check that %s and %s are cabled to the generator and the sink", subject, r.in.Name, r.out.Name)
+	return err
+}
+
+// measureCost measures CPU time with the settings that were given, and latency with a hold time of 0.
+func (r *rig) measureCost(subject Subject, rate float64, result *Result) error {
+	result.CostPPS = rate
+	if err := r.with(subject, r.Config, func(b *bench) { result.CPU = result.note(b.try(rate, burst, r.Trial)).cpu }); err != nil {
+		return err
 	}
 	prompt := r.Config
 	prompt.Hold = 0
-	err = r.with(subject, prompt, plain, func(b *bench) {
-		var medians, tails [latencyTrials]float64
-		for i := range latencyTrials {
-			t := note(b.try(result.PPS/2, burst))
-			medians[i], tails[i] = t.median, t.p99
-		}
-		slices.Sort(medians[:])
-		slices.Sort(tails[:])
-		result.Median, result.P99 = medians[latencyTrials/2], tails[latencyTrials/2]
+	return r.with(subject, prompt, func(b *bench) {
+		t := result.note(b.try(rate, burst, r.Trial))
+		result.Median, result.P99 = t.median, t.p99
 	})
-	return result, err
-}
-
-// with starts a subject, warms it up, and stops it after use.
-func (r *rig) with(subject Subject, config dataplane.Config, plain *script, use func(*bench)) (err error) {
-	b := &bench{rig: r, plain: plain, scripts: []*script{plain}}
-	switch r.hold = 0; subject {
-	case Compress:
-		r.hold = config.Hold
-		b.restore, err = emulate.NewNode(config, 0, nil, func(frame []byte, _ time.Duration) { b.judge(frame) })
-	case Decompress:
-		b.scripts = make([]*script, generations)
-		for i := 0; i < generations && err == nil; i++ {
-			b.scripts[i], err = plain.compressed(config, r.Flows, uint64(i+1))
-		}
-	}
-	if err != nil {
-		return err
-	}
-	stop, err := r.start(subject, config)
-	if err != nil {
-		return err
-	}
-	b.judge = func([]byte) {}
-	b.try(firstRate/4, 1)
-	debug.FreeOSMemory() // or the runtime would return the scripts' garbage during a trial, 1 ms at a time
-	use(b)
-	return stop()
 }
 
 func medianOf(rounds []Result) Result {
 	middle := func(of func(Result) float64) Result {
-		slices.SortFunc(rounds, func(a, b Result) int { return cmp.Compare(of(a), of(b)) })
-		return rounds[len(rounds)/2]
+		sorted := slices.SortedFunc(slices.Values(rounds), func(a, b Result) int { return cmp.Compare(of(a), of(b)) })
+		return sorted[len(sorted)/2]
 	}
 	result := middle(func(r Result) float64 { return r.PPS })
+	result.CPU = middle(func(r Result) float64 { return r.CPU }).CPU
 	result.Median = middle(func(r Result) float64 { return r.Median }).Median
 	result.P99 = middle(func(r Result) float64 { return r.P99 }).P99
 	result.Mismatches, result.Collections = 0, 0
 	for _, r := range rounds {
-		result.Mismatches, result.Collections = result.Mismatches+r.Mismatches, result.Collections+r.Collections
+		result.Mismatches += r.Mismatches
+		result.Collections += r.Collections
 	}
 	return result
 }

@@ -1,41 +1,34 @@
 package livebench
 
-import (
-	"context"
-	"math"
-)
+import "context"
 
 const (
-	firstRate = 400_000
+	// topRate is more than any generator can offer.
+	topRate = 1e9
 	// precision is how closely the search brackets the highest rate.
 	precision = 0.03
-	maxTrials = 16
+	maxTrials = 12
 )
 
-// search finds the highest rate that passes, as in RFC 2544 section 26.1: it
-// doubles the rate until one fails, and then halves the gap. A rate fails only
-// if it does so twice, since one pause of a virtual machine is enough to fail it once.
+// search finds the highest rate that passes, as in RFC 2544 section 26.1. It
+// starts with all that the generator can offer, and then halves the gap. No rate gets a second chance.
 func search(ctx context.Context, try func(rate float64) trial) (best trial, generatorLimited bool) {
-	low, high := 0.0, math.Inf(1)
-	for rate, n := float64(firstRate), 0; n < maxTrials && ctx.Err() == nil && low < high*(1-precision); n++ {
+	best = try(topRate)
+	if best.passed() {
+		return best, true
+	}
+	low, high := 0.0, best.offered
+	for n := 1; n < maxTrials && ctx.Err() == nil && low < high*(1-precision); n++ {
+		rate := (low + high) / 2
 		t := try(rate)
-		if !t.passed() {
-			t = try(rate)
-		}
-		if low == 0 || t.passed() && t.pps > best.pps {
+		if t.passed() || low == 0 {
 			best = t
 		}
-		switch {
-		case !t.passed():
-			if high = rate; t.offered > low {
-				high = min(rate, t.offered)
-			}
-		case t.offered < rate*(1-precision):
-			return best, true
-		default:
+		if t.passed() {
 			low = rate
+		} else {
+			high = rate
 		}
-		rate = min((low+high)/2, 2*rate)
 	}
 	return best, false
 }

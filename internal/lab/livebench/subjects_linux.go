@@ -21,7 +21,7 @@ import (
 func (r *rig) start(subject Subject, config dataplane.Config) (stop func() error, err error) {
 	switch subject {
 	case Forwarder:
-		return r.startForwarder()
+		return r.startForwarder(config.Hold)
 	case PacketLoop:
 		return r.startPacketLoop()
 	}
@@ -60,8 +60,8 @@ func loop(step func()) (stop func()) {
 
 const wakeTime = 20 * time.Millisecond
 
-// startForwarder moves batches from one port to the other, and spins and sleeps as a shard with no hold time does.
-func (r *rig) startForwarder() (func() error, error) {
+// startForwarder moves batches from one port to the other, and waits as a shard with the same hold time does.
+func (r *rig) startForwarder(hold time.Duration) (func() error, error) {
 	in, err := openBarePort(r.in)
 	if err != nil {
 		return nil, err
@@ -70,14 +70,18 @@ func (r *rig) startForwarder() (func() error, error) {
 	if err != nil {
 		return nil, errors.Join(err, in.close())
 	}
-	batch, waiter, lastBusy := make([][]byte, dataplane.BatchSize), xsk.NewWaiter(in.Port, out.Port), time.Now()
+	batch := make([][]byte, dataplane.BatchSize)
+	waiter := xsk.NewWaiter(in.Port, out.Port)
+	rhythm := xsk.NewRhythm(waiter, r.now, hold, r.BusyPoll)
 	stop := loop(func() {
-		if !out.Ready() {
-			waiter.Wait(wakeTime)
-		} else if n := in.Receive(batch); n > 0 {
+		now, n := r.now(), 0
+		if out.Ready() {
+			n = in.Receive(batch)
+		}
+		if n > 0 {
 			out.Send(batch[:n])
-			lastBusy = time.Now()
-		} else if !r.BusyPoll && time.Since(lastBusy) > xsk.SpinTime {
+			rhythm.Busy(now, n == len(batch))
+		} else if rhythm.MaySleep(now) {
 			waiter.Wait(wakeTime)
 		}
 	})

@@ -1,7 +1,8 @@
 package livebench
 
 import (
-	"bytes"
+	"errors"
+	"fmt"
 	"runtime"
 	"runtime/metrics"
 	"slices"
@@ -11,13 +12,14 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
-	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
 const (
 	maxLoss = 0.0001
-	// quietTime without an arrival ends a trial.
-	quietTime = 15 * time.Millisecond
+	// quietTime without an arrival ends a trial that has lost frames.
+	quietTime = 100 * time.Millisecond
+	// meetingTime is how long the appliance and its far end have to find each other.
+	meetingTime = 10 * time.Second
 )
 
 // A trial is one rate, offered once.
@@ -33,90 +35,123 @@ type trial struct {
 
 func (t trial) passed() bool { return t.loss < maxLoss && !t.lagged }
 
-// bench is a subject that is running, and what it is fed.
+// bench is a subject that is running, and what stands on either side of it.
 type bench struct {
 	*rig
-	plain   *script
-	scripts []*script // taken in turn, so that each trial of bundles is a new generation
-	turn    int
-	restore *emulate.Node // for what arrives compressed
-	judge   func(frame []byte)
+	subject Subject
+	hold    time.Duration
+	// far is the other end of the appliance's link, or nil for a baseline. It runs on the generator's thread.
+	far   *dataplane.End
+	batch [dataplane.BatchSize][]byte
+	err   error
 }
 
-// try offers a rate, in bursts of at least so many frames of the LAN.
-func (b *bench) try(rate float64, least int) trial {
-	s := b.scripts[b.turn%len(b.scripts)]
-	b.turn++
-	frames := min(max(int(rate*b.Trial.Seconds()), 1), len(b.plain.ends))
-	count, _ := slices.BinarySearch(s.upTo, frames)
-	frames = s.upTo[min(count, len(s.upTo)-1)]
+// connect gives the appliance a far end, so that it runs as it does in service: with hellos and feedback.
+func (b *bench) connect(config dataplane.Config) (err error) {
+	wan := b.sink
+	if b.subject == Decompress {
+		wan = b.generator
+	}
+	config.MAC, config.MTU, config.Origin = wan.shape.MAC, wan.shape.MTU, b.origin
+	ports := dataplane.Ports{LAN: loadPort{b.load, b.subject == Decompress}, WAN: wan.Port}
+	b.far, err = dataplane.NewEnd(config, []dataplane.Ports{ports}, b.now())
+	if err != nil {
+		return err
+	}
+	b.hold = config.Hold
+	for deadline := b.now() + meetingTime; b.now() < deadline; time.Sleep(time.Millisecond) {
+		b.pump()
+		if status := b.far.Peer().Status(); status.State == link.Up && status.PeerBundling || status.State == link.Simplex {
+			return nil
+		}
+	}
+	return fmt.Errorf("the appliance does not answer: %w", b.cablingError())
+}
 
+func (r *rig) cablingError() error {
+	return fmt.Errorf("check that %s and %s are cabled to the generator and the sink", r.in.Name, r.out.Name)
+}
+
+// pump sends the frames that are due, and judges those that have arrived.
+func (b *bench) pump() {
+	if b.subject != Decompress && b.generator.Ready() {
+		b.generator.Send(b.batch[:b.load.take(b.batch[:])])
+	}
+	if b.far != nil {
+		if _, err := b.far.Shards()[0].Step(b.now()); b.err == nil {
+			b.err = err
+		}
+	}
+	if b.subject != Compress {
+		b.load.judge(b.batch[:b.sink.Receive(b.batch[:])])
+	}
+}
+
+// try offers a rate for a time, in bursts of so many frames.
+func (b *bench) try(rate float64, burst int, length time.Duration) trial {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
+	l := b.load
 	cpu, collections := othersCPU(), gcCycles()
-	b.cores.generate(func() { b.play(s, min(count+1, len(s.upTo)), rate, least) })
-	t := trial{cpu: float64(othersCPU()-cpu) / float64(frames), collections: gcCycles() - collections}
-	b.score(&t, frames)
+	b.cores.generate(func() {
+		start := b.now()
+		l.begin(offer{rate: rate, burst: burst, start: start, end: start + length})
+		for now := start; !l.over(now) || l.arrived < l.sent && now < max(l.lastSent, l.lastArrived)+b.hold+quietTime; now = b.now() {
+			b.pump()
+		}
+	})
+	t := b.score()
+	t.cpu = float64(othersCPU()-cpu) / float64(max(l.sent, 1))
+	t.collections = gcCycles() - collections
 	return t
 }
 
-// play sends the first count frames of a script on time, and keeps what arrives.
-func (b *bench) play(s *script, count int, rate float64, least int) {
-	b.arrivals.bytes, b.arrivals.ends, b.arrivedAt = b.arrivals.bytes[:0], b.arrivals.ends[:0], b.arrivedAt[:0]
-	batch, start := make([][]byte, dataplane.BatchSize), time.Now()
-	next, sent, active := 0, 0, time.Duration(0)
-	for now := active; now-active < quietTime || next < count && now < 10*b.Trial+time.Second; now = time.Since(start) {
-		for _, frame := range batch[:b.sink.Receive(batch)] {
-			if len(b.arrivals.bytes)+len(frame) <= cap(b.arrivals.bytes) && len(b.arrivedAt) < cap(b.arrivedAt) {
-				b.arrivals.add(frame)
-				b.arrivedAt, active = append(b.arrivedAt, now), now
-			}
-		}
-		due, n := int(now.Seconds()*rate)/least*least+least, 0
-		for ; n < len(batch) && next+n < count && s.upTo[next+n] <= due; n++ {
-			batch[n] = s.frame(next + n)
-		}
-		if ready := b.generator.Ready(); n == 0 || !ready {
-			continue
-		}
-		next, active = next+b.generator.Send(batch[:n]), now
-		for ; next > 0 && sent < s.upTo[next-1]; sent++ {
-			b.sentAt[sent] = now
-		}
+func (b *bench) score() trial {
+	l := b.load
+	t := trial{loss: 1, arrived: l.arrived, mismatches: l.mismatches}
+	length := max(l.end, l.lastSent) - l.start
+	t.offered = float64(l.sent) / length.Seconds()
+	if l.arrived == 0 {
+		return t
 	}
+	lag := max(l.lastArrived-l.lastSent-b.hold, 0)
+	t.loss = 1 - float64(l.arrived)/float64(l.sent)
+	t.pps = float64(l.arrived) / (length + lag).Seconds()
+	t.lagged = lag > length/20+time.Millisecond
+	if n := len(l.delays); n > 0 {
+		slices.Sort(l.delays)
+		t.median = l.delays[n/2].Seconds() * 1e6
+		t.p99 = l.delays[n*99/100].Seconds() * 1e6
+	}
+	return t
 }
 
-// score compares each frame that arrived with the one sent.
-func (b *bench) score(t *trial, frames int) {
-	now, lastSent := time.Duration(0), max(b.sentAt[frames-1], time.Microsecond)
-	b.delays = b.delays[:0]
-	b.judge = func(frame []byte) {
-		switch n := numberOf(frame); {
-		case !bytes.HasPrefix(frame, b.plain.frame(0)[:12]): // a real network's own chatter
-		case n >= len(b.plain.ends) || !bytes.Equal(frame, b.plain.frame(n)):
-			t.mismatches++
-		case n < frames && b.sentAt[n] <= now: // The rest are stragglers from the last trial.
-			b.delays, b.sentAt[n] = append(b.delays, now-b.sentAt[n]), link.Never
+// with starts a subject, warms it up, and stops it after use.
+func (r *rig) with(subject Subject, config dataplane.Config, use func(*bench)) (err error) {
+	stop, err := r.start(subject, config)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, stop()) }()
+	b := &bench{rig: r, subject: subject}
+	if subject == Compress || subject == Decompress {
+		if err := b.connect(config); err != nil {
+			return err
 		}
+		defer b.disconnect()
 	}
-	for i := range b.arrivals.ends {
-		if now = b.arrivedAt[i]; b.restore != nil {
-			b.restore.FromWAN(b.arrivals.frame(i), 0)
-		} else {
-			b.judge(b.arrivals.frame(i))
-		}
+	b.try(warmUpRate, 1, min(r.Trial, warmUpTime))
+	runtime.GC()
+	use(b)
+	return b.err
+}
+
+// disconnect has the far end take its leave, so that the appliance need not wait for it when it stops.
+func (b *bench) disconnect() {
+	b.far.Peer().Leave()
+	for deadline := b.now() + quietTime; b.now() < deadline; time.Sleep(time.Millisecond) {
+		b.pump()
 	}
-	t.arrived = len(b.delays)
-	if t.loss = 1 - float64(len(b.delays))/float64(frames); len(b.delays) == 0 {
-		return
-	}
-	lag := max(now-lastSent-b.hold, 0)
-	t.offered, t.pps = float64(frames)/lastSent.Seconds(), float64(len(b.delays))/(lastSent+lag).Seconds()
-	t.lagged = lag > lastSent/20+time.Millisecond
-	// As in RFC 2544 section 26.2, latency is that of a stream under way. In the first tenth the subject wakes and contexts start.
-	delays := b.delays[len(b.delays)/10:]
-	slices.Sort(delays)
-	t.median, t.p99 = delays[len(delays)/2].Seconds()*1e6, delays[len(delays)*99/100].Seconds()*1e6
 }
 
 // othersCPU returns the processor time of all threads but the caller's.
