@@ -51,7 +51,7 @@ func (call rssCall) read() []uint32 {
 	if call(query) != nil {
 		return nil
 	}
-	request := append(query, make([]uint32, query[1])...)
+	request := slices.Concat(query, make([]uint32, query[1]))
 	if call(request) != nil {
 		return nil
 	}

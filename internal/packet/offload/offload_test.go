@@ -73,7 +73,7 @@ func TestOnlyAChecksumThatWasLeftIsFinished(t *testing.T) {
 	random := rand.NewChaCha8([32]byte{})
 	for i := range 8 * 40 {
 		payload := make([]byte, 20+i/8)
-		random.Read(payload)
+		_, _ = random.Read(payload)
 		s := newSample(t, i&1 != 0, i&2 != 0, i&4 != 0, payload)
 		if got := finished(s.withField(s.left)); !bytes.Equal(got, s.frame) {
 			t.Fatalf("finished as %x, not %x", got, s.frame)
