@@ -25,6 +25,7 @@ func statusTable(before, now *metrics.Report) string {
 	p.summary()
 	p.ports()
 	p.traffic()
+	p.causes()
 	p.profiles()
 	p.reasons("NOT COMPRESSED", before.Uncompressed, now.Uncompressed)
 	p.reasons("DROPPED", statusDrops(before), statusDrops(now))
@@ -56,6 +57,12 @@ func (p statusPage) summary() {
 	}
 	p.row("Appliance\t%s; version %s, up %v, workers %d", state, r.Build.Version, time.Duration(r.Uptime)*time.Second, r.Workers)
 	p.row("Peer\t%s: %s", strings.TrimSpace(r.Peer.State+" "+r.Peer.MAC), r.Peer.Explanation)
+	if r.Peer.Format != 0 {
+		p.row("\tlink format %d", r.Peer.Format)
+	}
+	if r.Peer.ThirdAppliance != "" {
+		p.row("\ta THIRD APPLIANCE, %s, is on the WAN and is ignored: give each pair its own --ethertype", r.Peer.ThirdAppliance)
+	}
 	if r.Peer.OtherContexts {
 		p.row("\tits 6LoWPAN contexts differ: give both ends the same --context")
 	}
@@ -92,6 +99,18 @@ func (p statusPage) traffic() {
 	}
 	direction("sent", p.before.Sent, p.now.Sent)
 	direction("received", p.before.Received, p.now.Received)
+}
+
+func (p statusPage) causes() {
+	lan, s := p.now.Sent.LAN.Bytes, p.now.Saved
+	if lan == 0 {
+		return
+	}
+	p.row("\nSAVED ON SENT BY\tBYTES\tSINCE START")
+	names := [...]string{"link headers", "IP headers", "payload", "audio", "bundling", "overhead"}
+	for i, bytes := range [...]int64{s.LinkHeaders, s.IPHeaders, s.Payload, s.Audio, s.Bundling, -s.Overhead} {
+		p.row("%s\t%d\t%.1f%%", names[i], bytes, 100*float64(bytes)/float64(lan))
+	}
 }
 
 func (p statusPage) profiles() {

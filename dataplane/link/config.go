@@ -45,11 +45,11 @@ const (
 	IPHC   Scheme = "iphc"
 	LoWPAN Scheme = "lowpan"
 	SCHC   Scheme = "schc"
-	ROHCv2 Scheme = "rohcv2"
+	ROHCv2 Scheme = "rohcv2" // needs link format 2, and falls back to ROHC in format 1
 )
 
 // Schemes lists every scheme.
-func Schemes() []Scheme { return []Scheme{Auto, ROHC, IPHC, LoWPAN, SCHC} }
+func Schemes() []Scheme { return []Scheme{Auto, ROHC, IPHC, LoWPAN, SCHC, ROHCv2} }
 
 // Payload says whether a sender codes the payload of packets, which link format 2 allows.
 type Payload uint8

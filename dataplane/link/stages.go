@@ -97,6 +97,8 @@ func (c *Config) statefulCoding() wire.Coding {
 		return wire.Raw
 	case c.Scheme == IPHC:
 		return wire.IPHCFullHeader
+	case c.Scheme == ROHCv2:
+		return wire.ROHCv2
 	case c.SmallCIDs:
 		return wire.ROHCSmallCIDs
 	}

@@ -60,6 +60,9 @@ func (a *Appliance) lookAtPeer() {
 	if is.OtherRules && !was.OtherRules {
 		a.log.Warn("the peer has different SCHC rules, so SCHC is not used: give both ends the same --rules")
 	}
+	if is.HasStranger && !was.HasStranger {
+		a.log.Warn("a third appliance is on the WAN, and is ignored: give each pair its own --ethertype", "address", net.HardwareAddr(is.Stranger[:]).String())
+	}
 	a.watch.peer = is
 }
 
@@ -69,7 +72,7 @@ func (a *Appliance) logState(s link.Status) {
 	switch {
 	case passing && a.watch.stateLooks != handshakeLooks, !passing && a.watch.stateLooks != 0:
 	case s.State == link.Up:
-		a.log.Info(s.State.Explain(), "state", s.State, "peer", net.HardwareAddr(s.MAC[:]).String(), "mtu", s.MTU)
+		a.log.Info(s.State.Explain(), "state", s.State, "peer", net.HardwareAddr(s.MAC[:]).String(), "mtu", s.MTU, "format", s.Format)
 	case s.State == link.Simplex || s.State == link.Leaving || s.State == link.Searching && s.MAC == [6]byte{}:
 		a.log.Info(s.State.Explain(), "state", s.State)
 	default:

@@ -103,10 +103,10 @@ func TestEveryRecordOfAwkwardTrafficIsShown(t *testing.T) {
 	t.Parallel()
 	var all []testenv.Frame
 	records, lowpan := 0, 0
-	for i, scheme := range []link.Scheme{link.Auto, link.IPHC, link.ROHC} {
+	for i, scheme := range []link.Scheme{link.Auto, link.IPHC, link.ROHC, link.Auto, link.IPHC, link.ROHCv2} {
 		c := simplex(scheme)
-		c.MTU, c.SmallCIDs, c.Lanes, c.MAC[4] = 1000, scheme == link.ROHC, 1+i, uint8(i)
-		wan, stats := capture(t, c, emulate.Impairments{}, awkward.New(1, 300), 1500)
+		c.MTU, c.SmallCIDs, c.Lanes, c.MAC[4], c.Format = 1000, scheme == link.ROHC, 1+i%3, uint8(i), 1+i/3
+		wan, stats := capture(t, c, emulate.Impairments{}, awkward.New(1, 300), 1000)
 		all, records = append(all, wan...), records+int(stats.LANIn().Frames-stats.Sent[link.Plain].Frames)
 		lowpan += int(stats.Sent[link.LoWPANIPHC].Frames)
 	}
@@ -155,6 +155,32 @@ func TestStandardPacketsGoToWiresharksDissectors(t *testing.T) {
 	}
 }
 
+func TestFormat2(t *testing.T) {
+	t.Parallel()
+	c := simplex(link.LoWPAN) // which has no contexts, and so strips IPv4
+	c.Format, c.Payload = 2, link.PayloadOff
+	options := []string{"-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE", "-o", "tcp.check_checksum:TRUE"}
+	for kind, field := range map[workload.Kind]string{workload.Voice: "udp.checksum.status", workload.TCPAcks: "tcp.checksum.status"} {
+		wan, _ := capture(t, c, emulate.Impairments{}, calls(t, kind), 500)
+		got := tshark(t, wan, options, "hcappliance.record.coding", "ip.checksum.status", field)
+		if count(got["hcappliance.record.coding"], "11") < 450 || count(got["ip.checksum.status"], "1") != 500 || count(got[field], "1") != 500 {
+			t.Errorf("%s: %d records are stripped, and %d have a good checksum", kind, count(got["hcappliance.record.coding"], "11"), count(got[field], "1"))
+		}
+	}
+
+	wan, stats := capture(t, dataplane.DefaultConfig(), emulate.Impairments{}, calls(t, workload.TCPAcks), 3000)
+	got := tshark(t, wan, nil, "hcappliance.record.cid", "hcappliance.record.cut", "hcappliance.record.coded", "hcappliance.note", "hcappliance.malformed")
+	cids := got["hcappliance.record.cid"]
+	if len(cids) != int(stats.Sent[link.ROHCTCP].Frames) || count(cids, "199") < 10 || slices.Contains(cids, "200") || len(got["hcappliance.malformed"]) > 0 {
+		t.Errorf("%d CIDs are shown for %d ROHC packets, and %d frames are malformed", len(cids), stats.Sent[link.ROHCTCP].Frames, len(got["hcappliance.malformed"]))
+	}
+	for _, field := range []string{"hcappliance.record.cut", "hcappliance.record.coded", "hcappliance.note"} {
+		if len(got[field]) == 0 {
+			t.Errorf("%s is never shown", field)
+		}
+	}
+}
+
 func TestHellosFeedbackAndTrailersUnderAnotherEtherType(t *testing.T) {
 	t.Parallel()
 	c := dataplane.DefaultConfig()
@@ -189,7 +215,7 @@ func TestDamagedFramesAreMarkedAndBreakNothing(t *testing.T) {
 			for range 3 {
 				payload[r.IntN(min(len(payload), 60))] = uint8(r.Uint32())
 			}
-			payload[0] = 0x20 | payload[0]&0x0f
+			payload[0] = 0x20<<r.IntN(2) | payload[0]&0x0f
 			binary.BigEndian.PutUint16(payload[6:], uint16(crc32.Update(crc32.Checksum(payload[:6], table), table, payload[8:])))
 		}
 	}

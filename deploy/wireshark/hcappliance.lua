@@ -1,4 +1,4 @@
--- A Wireshark dissector for hcappliance's link protocol, version 1.
+-- A Wireshark dissector for hcappliance's link protocol, formats 1 and 2.
 --
 --     tshark -X lua_script:hcappliance.lua -r wan.pcap
 --
@@ -12,10 +12,10 @@ proto.prefs.ethertype = Pref.string("EtherType", "0x88b5", "The EtherType that t
 proto.prefs.inner = Pref.bool("Dissect the packets in records", true,
 	"Hand whole frames, and the packets that set up a context, to Wireshark's own dissectors")
 
-local VERSION, HEADER_LEN, MIN_PAYLOAD, TRAILER_LEN, HELLO_LEN = 1, 8, 46, 24, 36
+local NEWEST, HEADER_LEN, MIN_PAYLOAD, TRAILER_LEN, HELLO_LEN = 2, 8, 46, 24, 36
 local CHECK_LEN, GROUP_SIZE, MAX_BUNDLE, MIN_FRAME = 4, 16, 32768, 60
 local HELLO, FEEDBACK, BUNDLE = 0, 1, 8
-local RAW, ROHC, ROHC_SMALL, FULL_HEADER, NON_TCP = 0, 1, 2, 6, 7
+local RAW, ROHC, ROHC_SMALL, FULL_HEADER, NON_TCP, ROHC_V2, STRIPPED = 0, 1, 2, 6, 7, 10, 11
 local CARRIED, LENGTH, IPV4_CHECKSUM = 0, 1, 2
 
 local types = { [HELLO] = "Hello", [FEEDBACK] = "Feedback" }
@@ -24,11 +24,12 @@ for flags = 0, 7 do
 end
 local codings = {
 	[0] = "Raw", "ROHC", "ROHC with small CIDs", "6LoWPAN", "SCHC up", "SCHC down",
-	"FULL_HEADER", "COMPRESSED_NON_TCP", "COMPRESSED_TCP", "COMPRESSED_TCP_NODELTA",
+	"FULL_HEADER", "COMPRESSED_NON_TCP", "COMPRESSED_TCP", "COMPRESSED_TCP_NODELTA", "ROHCv2", "Stripped IPv4",
 }
+local methods = { [0] = "Verbatim", "Verbatim, and kept in the history", "Coded against the history", "G.711" }
 local feedback_kinds = {
 	"Refresh envelopes", "Refresh ROHC contexts", "Refresh non-TCP contexts", "Refresh TCP contexts",
-	"ROHC feedback", "CONTEXT_STATE",
+	"ROHC feedback", "CONTEXT_STATE", "Acknowledgement of history",
 }
 local field_kinds = { [CARRIED] = "Carried", [LENGTH] = "Length", [IPV4_CHECKSUM] = "IPv4 checksum" }
 
@@ -74,6 +75,12 @@ field("uint16", "record.envelope", "Envelope")
 field("framenum", "record.defined_in", "Envelope defined in frame")
 field("uint8", "record.coding", "Coding", base.DEC, codings)
 field("uint16", "record.cid", "ROHC CID")
+field("uint8", "record.method", "Payload coding", base.DEC, methods)
+field("bool", "record.zeroed", "Checksum left out")
+field("uint8", "record.cut", "Two zero bytes cut at")
+field("bytes", "record.coded", "Data, as the payload coder wrote it")
+field("bytes", "note", "Note of the payload coder")
+field("none", "piggyback", "Feedback")
 field("bytes", "record.carried", "Carried for the envelope")
 field("bytes", "record.packet", "Packet")
 field("bytes", "record.data", "Data, under an unknown envelope")
@@ -161,12 +168,16 @@ local function octets_of(value)
 	return string.char(math.floor(value / 256) % 256, value % 256)
 end
 
-local function ipv4_checksum(headers, start)
-	local sum = 0
-	for offset = start, start + 18, 2 do
-		sum = sum + word(headers, offset)
+local function checksum(octets)
+	local sum, padded = 0, octets .. "\0"
+	for offset = 0, #octets - 1, 2 do
+		sum = sum + word(padded, offset)
 	end
 	return 0xffff - ((sum - 1) % 0xffff + 1)
+end
+
+local function ipv4_checksum(headers, start)
+	return checksum(headers:sub(start + 1, start + 20))
 end
 
 -- Returns the frame for a record that holds a raw packet.
@@ -189,6 +200,41 @@ local function restore(e, data)
 end
 
 -- Packets
+
+-- Returns the IPv4 packet that a stripped one stands for, or nil if that is cut short.
+local function unstrip(stripped)
+	local first, at = stripped:byte(1) or 0, 2
+	local function take(present, size, otherwise)
+		if not present then
+			return otherwise
+		end
+		at = at + size
+		return stripped:sub(at - size, at - 1)
+	end
+	local function has(flag)
+		return bit.band(first, flag) ~= 0
+	end
+	local transport = bit.band(first, 0x0c) / 4
+	local id = take(has(0x10), 2, "\0\0")
+	local flags = take(has(0x20), 2, has(0x40) and "\64\0" or "\0\0")
+	local tos = take(has(0x80), 1, "\0")
+	local ttl = take(not has(0x03), 1, ({ "\64", "\128", "\255" })[first % 4])
+	local protocol = take(transport == 0, 1, transport == 3 and "\6" or "\17")
+	local addresses = take(true, 8)
+	local head = take(true, ({ [0] = 0, 4, 4, 16 })[transport])
+	if at > #stripped + 1 then
+		return nil
+	end
+	local segment = stripped:sub(at)
+	if transport > 0 then
+		local length = octets_of(#head + 4 + #segment)
+		head, segment = transport == 3 and head or head .. length, transport == 3 and "\0\0" .. segment or segment
+		local sum = checksum(addresses .. "\0" .. protocol .. length .. head .. "\0\0" .. segment)
+		segment = head .. octets_of(transport == 2 and 0 or transport == 1 and sum == 0 and 0xffff or sum) .. segment
+	end
+	local start = "\69" .. tos .. octets_of(20 + #segment) .. id .. flags .. ttl .. protocol
+	return start .. octets_of(checksum(start .. addresses)) .. addresses .. segment
+end
 
 -- Splits a ROHC packet into its CID and the same packet for CID 0 (RFC 3095 section 5.2).
 local function cut_cid(coding, packet)
@@ -214,18 +260,28 @@ local function hand_over(dissector, octets, name, pinfo, tree)
 end
 
 -- Wireshark has one set of contexts, and each channel has its own. So it is given only what needs none.
-local function dissect_packet(coding, e, data, pinfo, tree)
-	local packet = data:sub(e.carried + 1)
-	if coding == RAW then
-		hand_over(Dissector.get("eth_withoutfcs"), restore(e, data), "Restored frame", pinfo, tree)
+local function dissect_packet(record, e, data, pinfo, tree)
+	local coding, packet = record.coding, data:sub(e.carried + 1)
+	if record.cut then
+		packet = packet:sub(1, record.cut) .. "\0\0" .. packet:sub(record.cut + 1)
+	end
+	if coding == RAW or coding == STRIPPED then
+		packet = coding == RAW and packet or coding == STRIPPED and unstrip(packet)
+		if packet then
+			hand_over(Dissector.get("eth_withoutfcs"), restore(e, data:sub(1, e.carried) .. packet), "Restored frame", pinfo, tree)
+		end
 	elseif (coding == ROHC or coding == ROHC_SMALL) and #packet > 0 then
-		local cid, bare = cut_cid(coding, packet)
-		if cid then
-			tree:add(f["record.cid"], cid):set_generated()
-			local first, profile = bare:byte(1, 2)
-			if first == 0xfd and (profile == 1 or profile == 2) then -- an IR of the RTP or UDP profile
-				hand_over(Dissector.get("rohc"), bare, "ROHC IR without its CID", pinfo, tree)
+		local cid, bare = record.cid, packet
+		if not cid then
+			cid, bare = cut_cid(coding, packet)
+			if not cid then
+				return
 			end
+			tree:add(f["record.cid"], cid):set_generated()
+		end
+		local first, profile = bare:byte(1, 2)
+		if first == 0xfd and (profile == 1 or profile == 2) then -- an IR of the RTP or UDP profile
+			hand_over(Dissector.get("rohc"), bare, "ROHC IR without its CID", pinfo, tree)
 		end
 	elseif coding == FULL_HEADER and packet:byte(1) == 0x45 and packet:byte(10) == 17 or coding == NON_TCP then
 		local ppp_protocol = coding == NON_TCP and 0x65 or 0x61 -- RFC 3544
@@ -237,7 +293,7 @@ end
 
 -- A reader walks a bundle's body. take fails once the body is used up.
 local function new_reader(body, memory, channel)
-	local r = { at = 0, envelope = 1, coding = ROHC, records = 0, body = body, memory = memory, channel = channel }
+	local r = { at = 0, envelope = 1, coding = ROHC, cid = 0, run = 0, records = 0, body = body, memory = memory, channel = channel }
 	function r.take(n)
 		if r.at + n <= body:len() then
 			r.at = r.at + n
@@ -249,7 +305,14 @@ local function new_reader(body, memory, channel)
 		return low and high * 256 ^ n + low:uint()
 	end
 	function r.ended(ahead)
-		return r.at + ahead >= body:len() or body(r.at + ahead, 1):uint() == 0
+		return r.at + ahead > body:len() or r.run == 0 and (r.peek(ahead) or 0) == 0
+	end
+	function r.peek(ahead)
+		return r.at + ahead < body:len() and body(r.at + ahead, 1):uint() or nil
+	end
+	function r.varying()
+		local first = r.number(0, 1)
+		return first and first >= 0x80 and r.number(first - 0x80, 1) or first and first < 0x80 and first
 	end
 	return r
 end
@@ -269,7 +332,7 @@ local function read_define(r, pinfo, tree)
 	return e
 end
 
--- Reads an item that is not a record, and returns whether it is sound.
+-- Reads an item of format 1 that is not a record, and returns whether it is sound.
 local function read_change(r, op, pinfo, tree)
 	if op < 0xe0 then
 		r.envelope = op - 0xc0
@@ -280,21 +343,29 @@ local function read_change(r, op, pinfo, tree)
 	else
 		return op == 0xf9 and read_define(r, pinfo, tree)
 	end
-	return r.envelope and codings[r.coding]
+	return r.envelope and r.coding < ROHC_V2
 end
 
-local function show_record(r, start, data, pinfo, item)
+local function show_record(r, record, start, data, pinfo, item)
 	r.records = r.records + 1
 	if r.channel then
 		r.memory.envelopes[r.records] = r.channel.envelopes[r.envelope]
 	end
 	local e = r.memory.envelopes[r.records]
 	item:set_len(r.at - start)
-	item:append_text((" %d: %s, envelope %d, %d bytes"):format(r.records, codings[r.coding], r.envelope, data:len()))
+	item:append_text((" %d: %s, envelope %d, %d bytes"):format(r.records, codings[record.coding], r.envelope, data:len()))
 	item:add(f["record.envelope"], r.envelope):set_generated()
-	item:add(f["record.coding"], r.coding):set_generated()
+	item:add(f["record.coding"], record.coding):set_generated()
 	item:add(f["record.length"], data:len()):set_generated()
-	if not e or e.carried > data:len() then
+	for _, name in ipairs({ "cid", "method", "zeroed", "cut" }) do
+		if record[name] then
+			item:add(f["record." .. name], record[name]):set_generated()
+		end
+	end
+	if (record.method or 0) >= 2 then
+		item:add(f["record.coded"], data)
+		return
+	elseif not e or e.carried > data:len() then
 		item:add(f["record.data"], data)
 		return
 	end
@@ -307,10 +378,10 @@ local function show_record(r, start, data, pinfo, item)
 	if e.carried < data:len() then
 		item:add(f["record.packet"], data(e.carried))
 	end
-	dissect_packet(r.coding, e, data:len() > 0 and data:raw() or "", pinfo, item)
+	dissect_packet(record, e, data:len() > 0 and data:raw() or "", pinfo, item)
 end
 
-local function read_record(r, pinfo, tree)
+local function read_record_1(r, pinfo, tree)
 	local start = r.at
 	local item = tree:add(f["record"], r.body(start, 1))
 	while not r.ended(0) do
@@ -319,7 +390,7 @@ local function read_record(r, pinfo, tree)
 			local length = op < 0x80 and op or r.number(op - 0x80, 1)
 			local data = length and r.take(length)
 			if data then
-				show_record(r, start, data, pinfo, item)
+				show_record(r, { coding = r.coding }, start, data, pinfo, item)
 			end
 			return data
 		elseif not read_change(r, op, pinfo, item) then
@@ -328,10 +399,113 @@ local function read_record(r, pinfo, tree)
 	end
 end
 
-local function dissect_groups(r, group_size, pinfo, tree)
+-- Reads an item of format 2 that is not a tag, and returns whether it is sound.
+local function read_change_2(r, op, pinfo, tree)
+	if op < 0x60 then
+		r.envelope = op - 0x40
+	elseif op > 0x60 and op <= 0x60 + ROHC_V2 then
+		r.coding = op - 0x60
+	elseif op == 0x6d or op >= 0x78 then
+		r.envelope = op == 0x6d and r.number(0, 2) or op >= 0x78 and r.number(op - 0x78, 1)
+	else
+		return op == 0x6e and read_define(r, pinfo, tree)
+	end
+	return r.envelope
+end
+
+-- Returns what the last full tag and the selected coding say of a record.
+local function describe(r)
+	local form = r.tag % 16
+	local record = { method = math.floor(r.tag / 16) % 4, coding = form == 15 and RAW or form == 14 and STRIPPED or r.coding }
+	record.zeroed, record.cut = form >= 1 and form < 14 and 1 or nil, form >= 2 and form < 14 and form - 1 or nil
+	record.cid = (record.coding == ROHC or record.coding == ROHC_V2) and r.cid or nil
+	return record
+end
+
+-- Reads the tag of a record of format 2, and returns whether it is sound.
+local function read_tag(r, op)
+	if op >= 0x80 then
+		r.tag = op
+		if describe(r).cid then
+			r.cid = r.varying()
+		end
+		r.length = op >= 0xc0 and r.body:len() - r.at or r.varying()
+		return r.cid and r.length
+	elseif op < 0x10 then
+		r.run = op
+		return r.tag
+	end
+	local bits = op < 0x30 and op - 0x10 or r.number(op - 0x30, 1)
+	if r.tag and bits then
+		r.cid, r.length = (r.cid + math.floor(bits / 8) - (op < 0x30 and 0 or 256)) % 0x10000, r.length + bits % 8 - 4
+		return r.length >= 0
+	end
+end
+
+local function read_record_2(r, pinfo, tree)
+	local start, tagged = r.at, r.run > 0
+	local item = tree:add(f["record"], r.body(math.min(start, r.body:len() - 1), 1))
+	while not tagged do
+		local op = not r.ended(0) and r.take(1):uint()
+		tagged = op and (op < 0x40 or op >= 0x80)
+		if not op or not (tagged and read_tag or read_change_2)(r, op, pinfo, item) then
+			return false
+		end
+	end
+	if r.run > 0 then
+		r.run, r.cid = r.run - 1, (r.cid + 1) % 0x10000
+	end
+	local data = r.take(r.length)
+	if data then
+		show_record(r, describe(r), start, data, pinfo, item)
+	end
+	return data
+end
+
+local function dissect_items(body, tree)
+	local r = new_reader(body)
+	while not r.ended(0) do
+		local kind, length = r.take(1), r.take(1)
+		local data = length and r.take(length:uint())
+		if not data then
+			tree:add_proto_expert_info(malformed, "An item is cut short")
+			break
+		end
+		local item = tree:add(f["feedback.kind"], kind)
+		if kind:uint() > 4 then
+			item:add(f["feedback.data"], data)
+		else
+			for at = 0, data:len() - 2, 2 do
+				item:add(f["feedback.id"], data(at, 2))
+			end
+		end
+	end
+end
+
+-- Reads the note and the feedback that may follow the first check value in format 2.
+local function read_preamble(r, tree)
+	local op = r.peek(0) or 0
+	local note = op >= 0x70 and op < 0x78 and r.take(1) and r.take(op - 0x6f)
+	if note then
+		tree:add(f["note"], note)
+	end
+	local about = r.peek(0) == 0x6f and r.take(4)
+	local items = about and r.take(about(3, 1):uint())
+	if items then
+		local item = tree:add(f["piggyback"], about)
+		item:append_text((" for channel %d, generation %d"):format(about(1, 1):uint(), about(2, 1):uint()))
+		dissect_items(items, item)
+	end
+end
+
+local function dissect_groups(r, h, pinfo, tree)
+	local read_record = h.format == 1 and read_record_1 or read_record_2
 	while not r.ended(CHECK_LEN) do
 		local group = tree:add(f["group"], r.take(CHECK_LEN))
-		for _ = 1, group_size do
+		if h.format > 1 and r.records == 0 then
+			read_preamble(r, tree)
+		end
+		for _ = 1, h.careful and 1 or GROUP_SIZE do
 			if r.ended(0) then
 				return
 			elseif not read_record(r, pinfo, group) then
@@ -383,7 +557,7 @@ local function dissect_bundle(h, body, pinfo, tree)
 		body = as_tvb(memory.joined, "Joined bundle")()
 	end
 	local r = new_reader(body, memory, channel)
-	dissect_groups(r, h.careful and 1 or GROUP_SIZE, pinfo, tree)
+	dissect_groups(r, h, pinfo, tree)
 	tree:add(f["records"], r.records):set_generated()
 	return ("Bundle of %d, %s"):format(r.records, summary)
 end
@@ -409,23 +583,7 @@ local function dissect_hello(body, tree)
 end
 
 local function dissect_feedback(h, body, tree)
-	local r = new_reader(body)
-	while not r.ended(0) do
-		local kind, length = r.take(1), r.take(1)
-		local data = length and r.take(length:uint())
-		if not data then
-			tree:add_proto_expert_info(malformed, "An item is cut short")
-			break
-		end
-		local item = tree:add(f["feedback.kind"], kind)
-		if kind:uint() > 4 then
-			item:add(f["feedback.data"], data)
-		else
-			for at = 0, data:len() - 2, 2 do
-				item:add(f["feedback.id"], data(at, 2))
-			end
-		end
-	end
+	dissect_items(body, tree)
 	return ("Feedback for lane %d, channel %d, generation %d"):format(h.lane, h.channel, h.generation)
 end
 
@@ -434,7 +592,7 @@ end
 local function read_header(tvb, tree)
 	local first = tvb(0, 1)
 	local h = {
-		type = first:bitfield(4, 4), careful = first:bitfield(5) == 1, continued = first:bitfield(6) == 1, more = first:bitfield(7) == 1,
+		format = first:bitfield(0, 3), type = first:bitfield(4, 4), careful = first:bitfield(5) == 1, continued = first:bitfield(6) == 1, more = first:bitfield(7) == 1,
 		lane = tvb(1, 1):bitfield(4, 4), channel = tvb(2, 1):uint(), generation = tvb(3, 1):uint(), sequence = tvb(4, 2):uint(),
 	}
 	for _, name in ipairs(h.type >= BUNDLE and { "keyed", "type", "careful", "continued", "more" } or { "keyed", "type" }) do
@@ -468,7 +626,7 @@ local function dissect_frame(tvb, pinfo, tree)
 	if frame_check(tvb:raw(0, length)) ~= tvb(6, 2):uint() then
 		tree:add_proto_expert_info(malformed, "The frame check is wrong: the frame is damaged, ends in an FCS, or is not hcappliance's")
 		return "Wrong frame check"
-	elseif tvb(0, 1):bitfield(0, 3) ~= VERSION then
+	elseif tvb(0, 1):bitfield(0, 3) == 0 or tvb(0, 1):bitfield(0, 3) > NEWEST then
 		tree:add_proto_expert_info(other_version)
 		return "Another format version"
 	end

@@ -54,10 +54,14 @@ type Result struct {
 var raw = Result{Coding: wire.Raw, Form: tally.LinkOnly}
 
 func (c *Config) rohc(coding wire.Coding) rohc.Config {
-	return rohc.Config{
+	config := rohc.Config{
 		LargeCIDs: coding != wire.ROHCSmallCIDs, RTPPorts: c.RTPPorts, Bundled: true, AllFormats: true, ConstantID: true,
 		Mode: c.Mode, RoundTrip: c.RoundTrip, Refresh: c.Refresh, Repetitions: c.Repetitions, Window: c.Window, Seed: c.Seed,
 	}
+	if coding == wire.ROHCv2 {
+		config.Profiles = rohc.ProfilesV2()
+	}
+	return config
 }
 
 func (c *Config) iphc() iphc2507.Config {

@@ -6,8 +6,9 @@ import (
 )
 
 const (
-	// Origin is what a Clock reads at the first frame. It leaves two ends that start at 0 time to meet.
-	Origin = 30 * time.Second
+	// Origin is what a Clock reads at the first frame. It leaves two ends that start at 0 time to meet,
+	// and to have exchanged the hellos of an idle link just before.
+	Origin = 32 * time.Second
 	// longestGap is longer than any timer of the link, so a longer silence changes nothing more.
 	longestGap = 10 * time.Minute
 	// Times that step back by less than disorder come from several queues or interfaces, not from a clock that was set.
@@ -19,8 +20,8 @@ const (
 // Clock turns the times of a capture into times that never go back or leap.
 // After a step back, as between two captures joined end to end, it goes on from where it was.
 type Clock struct {
-	// MaxGap is the silence to which longer ones are shortened, by default ten minutes.
-	MaxGap time.Duration
+	// A silence longer than MaxGap is shortened to ShortGap. Both are ten minutes by default.
+	MaxGap, ShortGap time.Duration
 	// Shortened counts those silences, and SetBack the steps back by a second or more.
 	Shortened, SetBack int
 
@@ -34,7 +35,7 @@ func (c *Clock) Tick(captured time.Duration) time.Duration {
 	case c.now == 0:
 		c.now = Origin
 	case step > limit:
-		c.now += limit
+		c.now += cmp.Or(c.ShortGap, limit)
 		c.Shortened++
 	case step >= 0:
 		c.now += step

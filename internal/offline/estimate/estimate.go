@@ -37,10 +37,12 @@ type Options struct {
 const MaxTop = 1000
 
 const (
-	// Two ends greet each other all through a silence, and that takes time to emulate. Format 2 does so
-	// seldom, so there silences are shortened only once the capture has lasted for longestCapture.
-	longestTwoWayGap = 10 * time.Second
-	longestCapture   = 7 * 24 * time.Hour
+	// Two ends greet each other all through a silence, and that takes time to emulate, so long silences are shortened
+	// to shortGap. Format 2 greets seldom. There a silence is played out unless it is so long that it must be a
+	// joint between two captures, or the capture has already lasted for longestCapture.
+	shortGap       = 10 * time.Second
+	longestSilence = 25 * time.Hour
+	longestCapture = 7 * 24 * time.Hour
 
 	batchFrames = 4096
 	batchBytes  = 1 << 20
@@ -129,7 +131,9 @@ func (e *Estimator) variants() []dataplane.Config {
 
 // Add takes the next frame, and does not keep it.
 func (e *Estimator) Add(data []byte, captured time.Duration) {
-	e.clock.MaxGap = e.longestGap()
+	if e.options.TwoWay {
+		e.clock.MaxGap, e.clock.ShortGap = e.longestGap(), shortGap
+	}
 	e.now = e.clock.Tick(captured) + e.slowed
 	if delay := e.options.Impairments.Delay; delay > 0 {
 		e.boundFlight(len(data), delay)
@@ -142,15 +146,12 @@ func (e *Estimator) Add(data []byte, captured time.Duration) {
 	}
 }
 
-// longestGap returns the silence to which longer ones are shortened, or 0 for the clock's own limit.
+// longestGap returns the longest silence that a two-way link plays out.
 func (e *Estimator) longestGap() time.Duration {
-	switch {
-	case !e.options.TwoWay:
-		return 0
-	case e.options.Config.Format == 1:
-		return longestTwoWayGap
+	if e.options.Config.Format == 1 || e.now > longestCapture {
+		return shortGap
 	}
-	return max(longestCapture-e.now, longestTwoWayGap)
+	return longestSilence
 }
 
 func (e *Estimator) boundFlight(length int, delay time.Duration) {
@@ -217,8 +218,8 @@ func (e *Estimator) warnings() []string {
 	warn(e.now == 0, "the capture holds no packets, so there is nothing to estimate")
 	warn(e.clock.SetBack > 0, "the capture's clock steps back by a second or more (%d times): "+
 		"what follows a step was taken to follow at once; sort the packets with reordercap if they overlap", e.clock.SetBack)
-	warn(e.options.TwoWay && e.clock.Shortened > 0, "%d long silences were shortened: "+
-		"the hellos of the time left out are not counted, so the estimate is too high", e.clock.Shortened)
+	warn(e.options.TwoWay && e.clock.Shortened > 0, "%d long silences were shortened to %v: "+
+		"the hellos of the time left out are not counted, so the estimate is too high", e.clock.Shortened, shortGap)
 	warn(e.slowed > 0, "more was in flight than the emulated link holds, so the capture was played %v slower",
 		e.slowed.Round(time.Millisecond))
 	frames := e.trials[0].lan[0].Frames + e.trials[0].lan[1].Frames

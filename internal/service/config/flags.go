@@ -3,7 +3,6 @@ package config
 import (
 	"log/slog"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -68,9 +67,6 @@ func (v *values) codecFlags(f *pflag.FlagSet) {
 	var schemes []string
 	for _, scheme := range link.Schemes() {
 		schemes = append(schemes, string(scheme))
-	}
-	if !slices.Contains(link.Schemes(), link.ROHCv2) {
-		schemes = append(schemes, string(link.ROHCv2))
 	}
 	choice(f, &v.scheme, "scheme", string(link.Auto), "codecs that this end sends with", schemes...)
 	choice(f, &v.cids, "cids", "large", "size of ROHC context identifiers (small holds 16 flows)", "small", "large")

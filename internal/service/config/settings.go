@@ -6,7 +6,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hcappliance/hcappliance/dataplane"
-	"github.com/hcappliance/hcappliance/dataplane/link"
 )
 
 // Group names some flags that go together.
@@ -73,12 +72,7 @@ func (s *Settings) Load() (dataplane.Config, error) {
 	if err != nil {
 		return c, err
 	}
-	// Standard framing has ROHCv2 whether or not a link does, and a link checks its scheme when it is made.
-	checked := c
-	if c.Scheme == link.ROHCv2 {
-		checked.Scheme = link.ROHC
-	}
-	return c, checked.Check()
+	return c, c.Check()
 }
 
 // LinkName returns what --link was set to: "satellite", "microwave" or nothing.

@@ -107,7 +107,19 @@ func (s scrape) link(r *Report) {
 	s.gauge("flows", "Flows that this end tracks as a sender.", float64(r.Flows))
 	s.gauge("contexts", "Contexts that this end's compressors hold.", float64(r.Contexts))
 	s.gauge("envelopes", "Link-layer headers that this end holds as a sender.", float64(r.Envelopes))
+	s.counter("foreign_frames_total", "Link frames that were ignored because they were between other appliances.", r.Foreign)
 	s.fill(r)
+	s.saved(&r.Saved)
+}
+
+// saved writes gauges, since a step can add more bytes than it takes out.
+func (s scrape) saved(saved *Saved) {
+	for cause, bytes := range map[string]int64{
+		"link_headers": saved.LinkHeaders, "ip_headers": saved.IPHeaders, "payload": saved.Payload,
+		"audio": saved.Audio, "bundling": saved.Bundling, "overhead": -saved.Overhead,
+	} {
+		s.gauge("saved_bytes", "Bytes saved on what is sent, since the start, by cause. Overhead is negative.", float64(bytes), "cause", cause)
+	}
 }
 
 // fill writes a histogram. Its sum takes every bundle against the MTU of the WAN port, and so is a little low.
@@ -128,6 +140,8 @@ func (s scrape) peer(p *Peer) {
 	const help = "Whether the ends differ in a setting that they must share."
 	s.flag("peer_mismatch", help, p.OtherContexts, "setting", "context")
 	s.flag("peer_mismatch", help, p.OtherRules, "setting", "rules")
+	s.gauge("peer_link_format", "The link format that this end sends, or 0 while it sends no bundles.", float64(p.Format))
+	s.flag("third_appliance", "Whether another appliance was heard on the WAN in the last minute.", p.ThirdAppliance != "")
 	s.counter("peer_restarts_total", "Times that the peer was found to have restarted.", p.Restarts)
 }
 

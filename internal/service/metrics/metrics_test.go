@@ -16,7 +16,8 @@ import (
 
 // busy has sent 100 voice frames in 10 bundles, and has let others round its shards and dropped some.
 func busy() *Report {
-	s := &live.Status{Serving: true, Peer: link.Status{State: link.Up, OtherRules: true}}
+	s := &live.Status{Serving: true, Peer: link.Status{State: link.Up, OtherRules: true, Format: 2, HasStranger: true}}
+	s.Link.Saved = link.Saved{LinkHeaders: 1400, IPHeaders: 3500, Payload: 100, Bundling: 400}
 	s.Ports = [...]live.PortStatus{{Name: "a", MTU: 1500, Native: true, ZeroCopy: true}, {Name: "b", MTU: 1000, Carrier: true}}
 	s.Link.Sent[link.ROHCRTP] = link.Traffic{Frames: 100, LANBytes: 7800, WANBytes: 2500}
 	s.Link.WANOut = link.Count{Frames: 11, Bytes: 2800}
@@ -73,6 +74,7 @@ func TestSavingCountsOverheadAndForwardedFramesButNotDrops(t *testing.T) {
 func TestSeries(t *testing.T) {
 	got := gather(t, busy())
 	for id, want := range map[string]float64{
+		"saved_bytes cause=ip_headers": 3500, "saved_bytes cause=overhead": -400, "peer_link_format": 2, "third_appliance": 1,
 		"frames_total direction=in port=lan": 109, "bytes_total direction=in port=lan": 10000,
 		"frames_total direction=out port=wan": 20, "bytes_total direction=out port=wan": 5000,
 		"bytes_total direction=in port=wan": 500, "bytes_total direction=out port=lan": 1000,

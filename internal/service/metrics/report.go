@@ -76,6 +76,20 @@ type Peer struct {
 	Restarts      uint64 `json:"restarts"`
 	OtherContexts bool   `json:"other_contexts"`
 	OtherRules    bool   `json:"other_rules"`
+	// Format is the link format that this end sends, or 0 while it sends no bundles.
+	Format int `json:"format"`
+	// ThirdAppliance is the address of another appliance that was heard on the WAN in the last minute.
+	ThirdAppliance string `json:"third_appliance,omitempty"`
+}
+
+// Saved splits the bytes saved on what is sent by cause, as link.Saved does. Overhead is to be taken from the others.
+type Saved struct {
+	LinkHeaders int64 `json:"link_headers"`
+	IPHeaders   int64 `json:"ip_headers"`
+	Payload     int64 `json:"payload"`
+	Audio       int64 `json:"audio"`
+	Bundling    int64 `json:"bundling"`
+	Overhead    int64 `json:"overhead"`
 }
 
 // Flow is one of the largest flows that this end sends.
@@ -107,6 +121,8 @@ type Report struct {
 	// Sent is from the LAN to the WAN, and Received the other way.
 	Sent         Direction         `json:"sent"`
 	Received     Direction         `json:"received"`
+	Saved        Saved             `json:"saved_bytes"`
+	Foreign      uint64            `json:"foreign_frames"`
 	Uncompressed map[string]uint64 `json:"uncompressed"`
 	Drops        map[string]uint64 `json:"drops"`
 	Bundles      Bundles           `json:"bundles"`
@@ -140,6 +156,8 @@ func NewReport(s *live.Status, build Build, reloads Reloads) *Report {
 		Panics: s.Panics, Rebuilds: s.Rebuilds, UMEMFrames: s.Buffers, UMEMFree: s.FreeBuffers,
 		Reloads: reloads, TopFlows: []Flow{},
 	}
+	r.Saved = Saved{l.Saved.LinkHeaders, l.Saved.IPHeaders, l.Saved.Payload, l.Saved.Audio, l.Saved.Bundling, l.Overhead()}
+	r.Foreign = l.Foreign
 	for why := link.Compressed + 1; why < link.NumWhys; why++ {
 		r.Uncompressed[why.String()] = l.Uncompressed[why]
 	}
@@ -204,7 +222,10 @@ func newPort(s *live.Status, side bpf.Side) Port {
 func newPeer(s link.Status) Peer {
 	p := Peer{
 		State: s.State.String(), Explanation: s.State.Explain(), MTU: s.MTU, Workers: s.Lanes,
-		Restarts: s.Restarts, OtherContexts: s.OtherContexts, OtherRules: s.OtherRules,
+		Restarts: s.Restarts, OtherContexts: s.OtherContexts, OtherRules: s.OtherRules, Format: s.Format,
+	}
+	if s.HasStranger {
+		p.ThirdAppliance = net.HardwareAddr(s.Stranger[:]).String()
 	}
 	if s.MAC != [6]byte{} {
 		p.MAC = net.HardwareAddr(s.MAC[:]).String()
