@@ -47,6 +47,8 @@ type Status struct {
 	MAC [6]byte
 	// MTU is the lower of the two ends' MTUs.
 	MTU int
+	// PathMTU is the most that this end sends at once: MTU, or less if the path is not known to carry that.
+	PathMTU int
 	// Lanes is the number of shards that the peer sends from, or 0 if that is not known.
 	Lanes int
 	// PeerBundling is whether the peer is sending bundles.
@@ -83,7 +85,7 @@ func (p *Peer) Status() Status {
 	far := p.link().Peer()
 	agreed := far.Agreement()
 	status := Status{
-		State: State(agreed.State), MAC: agreed.MAC, MTU: agreed.MTU, Lanes: far.Lanes(), PeerBundling: agreed.PeerBundling,
+		State: State(agreed.State), MAC: agreed.MAC, MTU: agreed.MTU, PathMTU: agreed.MTU, Lanes: far.Lanes(), PeerBundling: agreed.PeerBundling,
 		OtherContexts: !agreed.SameContexts, OtherRules: !agreed.SameRules, Restarts: agreed.Restarts,
 	}
 	if agreed.Bundling {

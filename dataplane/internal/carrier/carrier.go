@@ -29,7 +29,7 @@ type Carrier interface {
 	// Overhead returns the bytes in front of a link frame's payload, as header.WireLen counts them.
 	Overhead() int
 	// Begin starts a link frame. The caller appends its payload, and gives the result to Send.
-	Begin(to header.MAC, priority bool) []byte
+	Begin(to header.MAC, marks Marks) []byte
 	// Send queues the frame that Begin started, and returns its cost on the WAN.
 	Send(b []byte) int
 	// SendPlain queues a LAN frame as it is. If the frame is lent, it stays as it is until the next Flush.

@@ -31,8 +31,8 @@ func NewEthernet(config EthernetConfig, output func(frames [][]byte)) *Ethernet 
 func (*Ethernet) Overhead() int { return header.EthernetLen }
 
 // Begin implements Carrier.
-func (e *Ethernet) Begin(to header.MAC, priority bool) []byte {
-	if !priority || e.config.PriorityTag == 0 {
+func (e *Ethernet) Begin(to header.MAC, marks Marks) []byte {
+	if !marks.Priority || e.config.PriorityTag == 0 {
 		return header.AppendEthernet(e.box.Arena(), to, e.config.MAC, e.config.EtherType)
 	}
 	b := header.AppendEthernet(e.box.Arena(), to, e.config.MAC, header.EtherTypeVLAN)

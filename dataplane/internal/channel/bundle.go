@@ -31,6 +31,10 @@ type bundle struct {
 	lastFlow *flow
 	lastGain int
 
+	// On a sealed link, ecn is for the datagram's header, and coded is the hosts whose payload has been coded.
+	ecn   header.ECN
+	coded hostPair
+
 	carefulUntil time.Duration
 	// answerDue is when the receiver must have confirmed the bundles sent so far.
 	answerDue time.Duration
@@ -80,6 +84,9 @@ func (s *Sender) add(d *draft, f, inContext *flow, now time.Duration) int {
 	b := &s.bundle
 	if b.records == 0 {
 		s.openBundle(now)
+	}
+	if s.config.Sealed {
+		b.noteECN(d.frame)
 	}
 	lan := header.WireLen(len(d.frame))
 	saved := &s.counters.Saved
@@ -137,6 +144,7 @@ func (s *Sender) count(frame []byte, lan int, outcome tally.Outcome) {
 func (s *Sender) openBundle(now time.Duration) {
 	b := &s.bundle
 	b.opened = now
+	b.coded.known = false
 	b.limit = s.terms.Capacity
 	b.header.Type = wire.TypeBundle
 	if now < b.carefulUntil {
@@ -239,7 +247,7 @@ func (s *Sender) sendParts(body []byte, now time.Duration) (cost int) {
 		if len(body) > 0 {
 			h.Type |= wire.More
 		}
-		cost += s.output.SendLink(h, part, b.priority, now)
+		cost += s.output.SendLink(h, part, Marks{b.priority, b.ecn}, now)
 		b.header.Sequence++
 	}
 	return cost

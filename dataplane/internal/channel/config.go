@@ -8,6 +8,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/internal/packet/digest"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 const (
@@ -28,6 +29,8 @@ type Config struct {
 	Simplex bool
 	// Payload turns payload coding on, in a format that has it.
 	Payload bool
+	// Sealed means that link frames are encrypted, and Closed that there are no plain frames beside them.
+	Sealed, Closed bool
 	// Flows is how many flows each channel can hold.
 	Flows  int
 	Hasher digest.Hasher
@@ -46,10 +49,16 @@ type Terms struct {
 	SameContexts, SameRules bool
 }
 
+// Marks are what the network is told about a link frame.
+type Marks struct {
+	Priority bool
+	ECN      header.ECN
+}
+
 // Output takes what channels put on the WAN, in order.
 type Output interface {
 	// SendLink sends a link frame, and returns its cost. It does not keep the body.
-	SendLink(h wire.Header, body []byte, priority bool, now time.Duration) int
+	SendLink(h wire.Header, body []byte, marks Marks, now time.Duration) int
 	// SendPlain sends a LAN frame as it is. If the frame is lent, it lasts as long as the one that the Sender was given.
 	SendPlain(frame []byte, lent bool)
 }

@@ -169,7 +169,7 @@ func (r *receiver) sendFeedback(now time.Duration) {
 	for rest, first := r.body, true; first || len(rest) > 0; first = false {
 		var items []byte
 		items, rest = wire.CutFeedback(rest, r.Capacity)
-		r.Output.SendLink(h, items, true, now)
+		r.Output.SendLink(h, items, Marks{Priority: true}, now)
 	}
 	r.feedback.nextFrame = now + r.Config.Coding.RoundTrip/framesPerTrip
 }

@@ -40,6 +40,10 @@ func (l *loneFrame) waits() bool { return len(l.frame) > 0 }
 
 // Send decides how a frame crosses: with its flow's context, in a bundle without one, or as it is.
 func (s *Sender) Send(frame []byte, layout *dissect.Layout, now time.Duration) {
+	if s.config.Closed {
+		s.sendClosed(frame, layout, now)
+		return
+	}
 	f, why := s.flows.admit(frame, layout, now)
 	switch {
 	case !layout.IsIP:
@@ -61,6 +65,10 @@ func (s *Sender) Send(frame []byte, layout *dissect.Layout, now time.Duration) {
 
 // SendPlain sends a frame as it is, behind all that is held.
 func (s *Sender) SendPlain(frame []byte, why tally.Why, now time.Duration) {
+	if s.config.Closed {
+		s.sendWhole(frame, why, now)
+		return
+	}
 	s.Flush(now)
 	s.emitPlain(frame, true, why, now)
 }

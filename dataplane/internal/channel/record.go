@@ -173,7 +173,11 @@ func (s *Sender) codePayload(d *draft, f *flow) {
 	payloadLen, law := coding.PayloadOf(d.packet, d.outcome.Form == tally.ROHCRTP || d.outcome.Form == tally.ROHCRTPLite)
 	record := payload.Record{Data: d.Data, Header: max(len(d.Data)-payloadLen, 0), Context: historyContext(&d.Record), Law: law}
 	var method payload.Method
-	s.coded, method = s.history.Encode(s.coded[:0], record, &f.payload)
+	if s.mayShare(d) {
+		s.coded, method = s.history.Encode(s.coded[:0], record, &f.payload)
+	} else {
+		s.coded, method = s.history.EncodeAlone(s.coded[:0], record)
+	}
 	s.history.Commit()
 
 	saved := len(d.Data) - len(s.coded)

@@ -79,7 +79,7 @@ func (s *Sender) useFormat(format wire.Format) (err error) {
 	s.bundle.header.Format = format
 	s.history = nil
 	if format >= wire.Format2 && s.config.Payload {
-		s.history = payload.NewEncoder(!s.config.Simplex)
+		s.history = payload.NewEncoder(!s.config.Simplex && !s.config.Sealed)
 	}
 	s.codec, err = coding.NewCompressor(&s.config.Coding, format)
 	return err

@@ -36,6 +36,8 @@ type Table struct {
 	PortMTU, MTU int
 	// AnySize lets a frame that is longer than the MTU cross as it is.
 	AnySize bool
+	// Closed means that no frame may cross as it is. A channel then seals even those that it is told are Plain.
+	Closed bool
 	// Bundling is whether a peer takes bundles.
 	Bundling bool
 	Bypass   rule.List
@@ -53,7 +55,7 @@ func (t *Table) Route(frame []byte, layout *dissect.Layout) Verdict {
 	if !t.Bundling {
 		return t.routeWithoutPeer(frame, layout)
 	}
-	fits := t.fits(frame, layout)
+	fits := t.Closed || t.fits(frame, layout)
 	switch {
 	case layout.EtherType == t.EtherType, !fits && !t.AnySize:
 		return Verdict{Action: Wrap}
@@ -69,6 +71,8 @@ func (t *Table) Route(frame []byte, layout *dissect.Layout) Verdict {
 
 func (t *Table) routeWithoutPeer(frame []byte, layout *dissect.Layout) Verdict {
 	switch {
+	case t.Closed: // The lane's owner holds frames back while there is no peer, so this one was already on its way.
+		return Verdict{Action: Drop, Drop: tally.Stale}
 	case layout.EtherType == t.EtherType:
 		return Verdict{Action: Drop, Drop: tally.OwnEtherType}
 	case len(frame) > t.PortMTU+header.EthernetLen+2*header.VLANLen:

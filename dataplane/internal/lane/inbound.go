@@ -28,6 +28,11 @@ func (l *Lane) FromWAN(frame []byte, now time.Duration) {
 		return
 	}
 	h, body, err := wire.Parse(arrival.Payload)
+	l.takeLink(h, body, err, &arrival, cost, now)
+}
+
+// takeLink acts on a link frame, or on the error with which it was parsed.
+func (l *Lane) takeLink(h wire.Header, body []byte, err error, arrival *carrier.Arrival, cost int, now time.Duration) {
 	switch {
 	case errors.Is(err, wire.ErrVersion):
 		l.refuse(tally.WrongVersion, peer.OtherVersion, now)
@@ -36,7 +41,7 @@ func (l *Lane) FromWAN(frame []byte, now time.Duration) {
 	case h.Keyed != l.wan.keyed():
 		l.refuse(tally.Unauthentic, peer.OtherKey, now)
 	case h.Type == wire.TypeHello:
-		l.takeHello(h, &arrival, body, now)
+		l.takeHello(h, arrival, body, now)
 	case !l.isAuthentic(h, arrival.Payload):
 	case l.agreed.State == peer.Up && arrival.From != l.agreed.MAC:
 		l.ignore(arrival.From, now)

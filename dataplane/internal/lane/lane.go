@@ -12,6 +12,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // Lane is one shard's share of a link. Only that shard may call it, but for
@@ -43,6 +44,7 @@ func newLane(c *Config, number uint8, p *peer.Peer, rules *atomic.Pointer[rule.S
 	l := &Lane{config: c, number: number, peer: p, newRules: rules, table: c.Forward, wan: wan, toLAN: outbox.New(toLAN)}
 	l.wan.counters = &l.counters
 	l.wan.peer = p
+	l.wan.bare = c.Channel.Sealed
 	l.agreed = &peer.Agreement{Format: c.Peer.Format, MTU: c.Peer.MTU}
 	l.receivers = channel.NewReceivers(channel.ReceiverSetup{
 		Config: &c.Channel, Lane: number, ToLAN: l.toLAN, Output: &l.wan, Counters: &l.counters,
@@ -68,9 +70,9 @@ func newLane(c *Config, number uint8, p *peer.Peer, rules *atomic.Pointer[rule.S
 }
 
 func (l *Lane) terms() channel.Terms {
-	inFrame := wire.HeaderLen + l.wan.seal.Overhead()
+	overhead := l.wan.overhead()
 	return channel.Terms{
-		Format: l.agreed.Format, Capacity: l.agreed.MTU - inFrame, Overhead: l.wan.carrier.Overhead() + inFrame,
+		Format: l.agreed.Format, Capacity: l.agreed.MTU + header.EthernetLen - overhead, Overhead: overhead,
 		SameContexts: l.agreed.SameContexts, SameRules: l.agreed.SameRules,
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/carrier"
+	"github.com/hcappliance/hcappliance/dataplane/internal/channel"
 	"github.com/hcappliance/hcappliance/dataplane/internal/peer"
 	"github.com/hcappliance/hcappliance/dataplane/internal/seal"
 	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
@@ -18,20 +19,37 @@ type transmitter struct {
 	peer     *peer.Peer
 	agreed   *peer.Agreement
 	counters *tally.Counters
+	// bare is set if the carrier seals what it is given, which can then have the short header.
+	bare bool
 }
 
 func (t *transmitter) keyed() bool { return t.seal.Overhead() > 0 }
 
+// overhead returns what a link frame adds to its body, as header.WireLen counts it.
+func (t *transmitter) overhead() int {
+	if t.bare {
+		return t.carrier.Overhead() + wire.BareHeaderLen
+	}
+	return t.carrier.Overhead() + wire.HeaderLen + t.seal.Overhead()
+}
+
+func (t *transmitter) appendFrame(b []byte, h wire.Header, body []byte) []byte {
+	if t.bare {
+		return h.AppendBare(b, body)
+	}
+	return h.Append(b, body)
+}
+
 // SendLink implements channel.Output.
-func (t *transmitter) SendLink(h wire.Header, body []byte, priority bool, now time.Duration) int {
+func (t *transmitter) SendLink(h wire.Header, body []byte, marks channel.Marks, now time.Duration) int {
 	to := t.agreed.MAC
 	if t.agreed.Boot == 0 {
 		to = carrier.Broadcast
 	}
 	h.Keyed = t.keyed()
-	b := t.carrier.Begin(to, priority)
+	b := t.carrier.Begin(to, carrier.Marks(marks))
 	start := len(b)
-	b = h.Append(b, body)
+	b = t.appendFrame(b, h, body)
 	b = t.seal.Close(b, start, now)
 	cost := t.send(b)
 	if h.Type.IsBundle() {
@@ -56,9 +74,9 @@ func (t *transmitter) sendHello(hello *wire.Hello, lanes uint8, now time.Duratio
 	}
 	var body [wire.HelloLen]byte
 	h := wire.Header{Format: wire.Format1, Type: wire.TypeHello, Keyed: t.keyed(), Lanes: lanes}
-	b := t.carrier.Begin(to, true)
+	b := t.carrier.Begin(to, carrier.Marks{Priority: true})
 	start := len(b)
-	b = h.Append(b, hello.Append(body[:0]))
+	b = t.appendFrame(b, h, hello.Append(body[:0]))
 	b = t.seal.CloseHello(b, start, now)
 	t.counters.Upkeep.Add(t.send(b))
 }

@@ -89,6 +89,11 @@ func (e *Encoder) Encode(dst []byte, r Record, flow *Flow) ([]byte, Method) {
 	return both[:len(withAudio)], Audio
 }
 
+// EncodeAlone is Encode for a record that must neither draw on other records nor be drawn on. Only audio gains.
+func (e *Encoder) EncodeAlone(dst []byte, r Record) ([]byte, Method) {
+	return e.Encode(dst, r, &Flow{whole: backoff{wait: maxWait}})
+}
+
 func (e *Encoder) encodeData(dst []byte, r Record, flow *Flow) ([]byte, Method) {
 	size := len(r.Data)
 	tooShort := size < minRecord || size == r.Header && size < minHeader

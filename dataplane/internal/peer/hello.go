@@ -52,6 +52,7 @@ type greeter struct {
 	sent     wire.Hello
 	sentAt   time.Duration
 	owed     bool          // whether a hello is due as soon as the rate allows
+	asks     bool          // whether that hello is to ask for an answer
 	earliest time.Duration // the time from which the rate allows one
 	greetAt  time.Duration // the last call of Greet
 	interval time.Duration // between hellos, as of that call
@@ -70,6 +71,19 @@ func (p *Peer) Refuse(why State, now time.Duration) {
 	p.refusedAt = now
 }
 
+// Prompt makes a hello due.
+func (p *Peer) Prompt() { p.owed = true }
+
+// Ask makes a hello due, and counts the peer as silent until it is heard again.
+func (p *Peer) Ask(now time.Duration) {
+	p.owed = true
+	p.asks = true
+	p.liveness.sent(now - confirmGrace)
+}
+
+// Overdue reports whether the peer should have been heard by now.
+func (p *Peer) Overdue(now time.Duration) bool { return now-p.silentSince() >= overdueTime }
+
 // Take acts on an authentic hello. A new peer is believed only once it echoes a challenge
 // that no earlier peer has seen, so a recorded hello cannot bring an old one back.
 func (p *Peer) Take(g Greeting, now time.Duration) error {
@@ -87,7 +101,7 @@ func (p *Peer) Take(g Greeting, now time.Duration) error {
 	}
 	p.echo = g.Challenge
 	p.owed = p.owed || g.Flags&wire.Answer != 0
-	if newBoot && g.Echo != p.challenge {
+	if newBoot && g.Echo != p.challenge && !p.config.Sealed {
 		p.Refuse(OneWay, now)
 		return nil
 	}
@@ -190,6 +204,7 @@ func (p *Peer) Greet(now time.Duration) (hello wire.Hello, due bool) {
 	p.sent = hello
 	p.sentAt = now
 	p.owed = false
+	p.asks = false
 	p.earliest = max(p.earliest, now-helloBurst*probeInterval) + probeInterval
 	return hello, true
 }
@@ -232,12 +247,15 @@ func (p *Peer) nextHello(now time.Duration) (wire.Hello, time.Duration) {
 	if p.leaving.Load() {
 		hello.Flags |= wire.Leaving
 	}
+	if p.asks {
+		hello.Flags |= wire.Answer
+	}
 	switch {
-	case agreed.State == Up && now-p.silentSince() >= overdueTime, p.leaving.Load() && agreed.PeerBundling:
+	case agreed.State == Up && p.Overdue(now), p.leaving.Load() && agreed.PeerBundling:
 		hello.Flags |= wire.Answer
 		return hello, probeInterval
 	case agreed.State == Up && p.quiet && hello.Heard != 0:
-		return hello, idleInterval
+		return hello, p.liveness.idle
 	case agreed.State != Up && agreed.State != Leaving:
 		hello.Flags |= wire.Answer
 	}

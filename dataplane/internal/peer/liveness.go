@@ -9,6 +9,9 @@ const (
 	// idleInterval is the time between hellos once both ends send format 2. The longest
 	// hello costs 90 bytes, so an idle pair sends little more than 1 MB a day.
 	idleInterval = 15 * time.Second
+	// sealedIdleInterval is the same for a sealed link, where a hello costs up to 131 bytes.
+	// It keeps a NAT's mapping alive, since few forget one in under 30 s.
+	sealedIdleInterval = 20 * time.Second
 	// ConfirmTime is the longest that a receiver of format 2 lets a bundle go unanswered.
 	ConfirmTime = 700 * time.Millisecond
 	// confirmGrace is how long after an unanswered bundle the peer counts as silent. With
@@ -18,16 +21,25 @@ const (
 	livenessGrain = 20 * time.Millisecond
 )
 
+func (c *Config) idleInterval() time.Duration {
+	if c.Sealed {
+		return sealedIdleInterval
+	}
+	return idleInterval
+}
+
 // liveness tells a quiet peer from a dead one. A peer of format 2 says nothing while the link is
 // idle, so its silence counts only from when it owes an answer. Every lane writes here.
 type liveness struct {
+	idle      time.Duration
 	lastHeard atomic.Int64
 	// firstSent is when the first bundle left after lastHeard. An earlier time means that none has.
 	firstSent atomic.Int64
 }
 
-func (l *liveness) start(now time.Duration) {
-	l.lastHeard.Store(int64(now - idleInterval - deadTime))
+func (l *liveness) start(idle, now time.Duration) {
+	l.idle = idle
+	l.lastHeard.Store(int64(now - idle - deadTime))
 	l.firstSent.Store(l.lastHeard.Load())
 }
 
@@ -48,7 +60,7 @@ func (l *liveness) sent(now time.Duration) {
 func (l *liveness) silentSince() time.Duration {
 	heard := time.Duration(l.lastHeard.Load())
 	if sent := time.Duration(l.firstSent.Load()); sent > heard {
-		return min(heard+idleInterval, sent+confirmGrace)
+		return min(heard+l.idle, sent+confirmGrace)
 	}
-	return heard + idleInterval
+	return heard + l.idle
 }

@@ -40,6 +40,8 @@ type Config struct {
 	// Keyed says that hellos come with a stamp, which must rise.
 	Keyed   bool
 	Simplex bool
+	// Sealed says that hellos come in a session, and so are known to be fresh and the peer's.
+	Sealed bool
 }
 
 // Agreement is what the lanes need to know about the peer. It never changes: a new one takes its place.
@@ -58,7 +60,7 @@ type Agreement struct {
 	Restarts uint64
 }
 
-// Peer is one end's knowledge of the far end. Take, Refuse, Greet and Deadline are for lane 0.
+// Peer is one end's knowledge of the far end. Take, Refuse, Prompt, Ask, Overdue, Greet and Deadline are for lane 0.
 // Any goroutine may call the other methods.
 type Peer struct {
 	config          Config
@@ -74,7 +76,7 @@ type Peer struct {
 // New returns a Peer that has heard nothing yet.
 func New(config Config, now time.Duration) *Peer {
 	p := &Peer{config: config, greeter: newGreeter(config.Boot, now)}
-	p.liveness.start(now)
+	p.liveness.start(config.idleInterval(), now)
 	first := &Agreement{Format: config.Format, MTU: config.MTU, SameContexts: true, SameRules: true}
 	if config.Simplex {
 		first.State = Simplex

@@ -62,6 +62,9 @@ func (s *Scheduler) Charge(frames [][]byte, now time.Duration) {
 	s.pacer.charge(bytes, now)
 }
 
+// ChargeBytes counts bytes that went to the modem against the rate.
+func (s *Scheduler) ChargeBytes(bytes int, now time.Duration) { s.pacer.charge(bytes, now) }
+
 // Deadline returns when Next will have a frame, or the end of time if none is queued.
 func (s *Scheduler) Deadline() time.Duration {
 	for class := range s.queues {

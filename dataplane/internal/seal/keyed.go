@@ -3,7 +3,6 @@ package seal
 import (
 	"crypto/aes"
 	"crypto/cipher"
-	"crypto/hkdf"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
@@ -65,13 +64,7 @@ func (k *Keyed) Meet(peerBoot uint64) {
 	clear(k.taken)
 }
 
-func (k *Keyed) derive(purpose string) []byte {
-	key, err := hkdf.Key(sha256.New, k.config.Key, nil, "hcappliance 1 "+purpose, 32)
-	if err != nil {
-		panic(err) // only for a length that SHA-256 cannot give
-	}
-	return key
-}
+func (k *Keyed) derive(purpose string) []byte { return derive(k.config.Key, "hcappliance 1 "+purpose) }
 
 func (k *Keyed) gmac(from, to uint64) cipher.AEAD {
 	block, err := aes.NewCipher(k.derive(fmt.Sprintf("%016x %016x", from, to)))
