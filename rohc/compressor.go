@@ -14,7 +14,8 @@ import (
 type Compressor struct {
 	sender channel.Sender
 	mrru   int
-	// rfc3095 is called directly for its steady path.
+	// tcp and rfc3095 are called directly for their steady paths.
+	tcp     *tcp.Compressor
 	rfc3095 *rfc3095.Compressor
 	// rfc5225 is nil unless a ROHCv2 profile is in use. Its steady path then takes the place of the other.
 	rfc5225 *rfc5225.Compressor
@@ -45,7 +46,8 @@ func NewCompressor(config Config) (*Compressor, error) {
 	if c.rfc3095, err = rfc3095.NewCompressor(&c.sender); err != nil {
 		return nil, err
 	}
-	c.register(tcp.NewCompressor(&c.sender), channel.TCP)
+	c.tcp = tcp.NewCompressor(&c.sender)
+	c.register(c.tcp, channel.TCP)
 	if params.Profiles.HasV2() {
 		c.rfc5225 = rfc5225.NewCompressor(&c.sender)
 		c.register(c.rfc5225, rfc5225.Profiles...)
@@ -121,9 +123,11 @@ func (c *Compressor) setKnownRTP(known bool) {
 }
 
 // Prefetch is a hint that a packet will soon be compressed, and changes nothing. With thousands
-// of UDP or UDP-Lite flows, calling it for a whole batch first lets the waits for memory overlap.
+// of flows, calling it for a whole batch first lets the waits for memory overlap.
 func (c *Compressor) Prefetch(packet []byte) {
-	if c.rfc5225 != nil {
+	if tcp.IsSegment(packet) {
+		c.tcp.Prefetch(packet)
+	} else if c.rfc5225 != nil {
 		c.rfc5225.Prefetch(packet)
 	} else {
 		c.rfc3095.Prefetch(packet)
@@ -131,6 +135,9 @@ func (c *Compressor) Prefetch(packet []byte) {
 }
 
 func (c *Compressor) compress(dst, packet []byte, now time.Duration) ([]byte, error) {
+	if out := c.tcp.Steady(dst, packet, now); out != nil {
+		return out, nil
+	}
 	c.sender.Last = noInfo
 	if len(packet) == 0 {
 		return dst, ErrMalformed

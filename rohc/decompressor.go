@@ -15,6 +15,8 @@ type Decompressor struct {
 	receiver  channel.Receiver
 	unit      reassembly
 	byProfile [channel.Profiles]channel.Decompressor
+	// tcp is called directly for its steady path.
+	tcp *tcp.Decompressor
 	// rfc3095 is called directly for its steady path, and speaks for CIDs without a context.
 	rfc3095 *rfc3095.Decompressor
 	// rfc5225 is nil unless a ROHCv2 profile is in use. It then takes over both jobs.
@@ -45,7 +47,8 @@ func NewDecompressor(config Config) (*Decompressor, error) {
 		d.rfc5225 = rfc5225.NewDecompressor(&d.receiver)
 		d.register(d.rfc5225, rfc5225.Profiles...)
 	}
-	d.register(tcp.NewDecompressor(&d.receiver), channel.TCP)
+	d.tcp = tcp.NewDecompressor(&d.receiver)
+	d.register(d.tcp, channel.TCP)
 	d.register(uncompressedReceiver{&d.receiver}, channel.Uncompressed)
 	d.Reset()
 	return d, nil
@@ -71,6 +74,9 @@ func (d *Decompressor) Decompress(dst, packet []byte, now time.Duration) ([]byte
 	} else {
 		out = d.rfc3095.Steady(dst, packet, now)
 	}
+	if out == nil {
+		out = d.tcp.Steady(dst, packet)
+	}
 	if out != nil {
 		d.unit.abort()
 		return out, nil
@@ -80,6 +86,9 @@ func (d *Decompressor) Decompress(dst, packet []byte, now time.Duration) ([]byte
 
 // Prefetch is a hint that a packet will soon be decompressed. See [Compressor.Prefetch].
 func (d *Decompressor) Prefetch(packet []byte) {
+	if d.tcp.Prefetch(packet) {
+		return
+	}
 	if d.rfc5225 != nil {
 		d.rfc5225.Prefetch(packet)
 	} else {

@@ -53,7 +53,7 @@ type Compressor struct {
 	timers []timerContext
 	// lists has an entry for each flow with lists, by the key of the flow.
 	lists   *ctxtable.Table[listSenders]
-	awaited awaited
+	awaited channel.Lookahead
 	detector
 	// clock is the resolution of the decompressor's clock, or 0 if it has told of none.
 	clock time.Duration

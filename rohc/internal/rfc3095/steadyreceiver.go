@@ -60,12 +60,13 @@ func (d *Decompressor) Prefetch(b []byte) {
 func (d *Decompressor) Steady(dst, b []byte, now time.Duration) []byte {
 	r := d.receiver
 	first, cid, b := r.CIDs.Cut(b)
-	if first >= channel.TypePadding || uint(cid) >= uint(len(d.contexts)) {
+	holder := r.Holder(cid)
+	if holder == channel.TCP || first >= channel.TypePadding || uint(cid) >= uint(len(d.contexts)) {
 		return nil
 	}
 	ctx := &d.contexts[cid]
 	shape := ctx.shape
-	if shape == unsteady || r.Holder(cid) != ctx.profile || ctx.wanted != r.Mode || ctx.talks != r.Talks ||
+	if shape == unsteady || holder != ctx.profile || ctx.wanted != r.Mode || ctx.talks != r.Talks ||
 		len(b) <= maxIrregularLen || len(b) > math.MaxUint16-maxChainLen {
 		return nil
 	}

@@ -1,10 +1,15 @@
 package tcp
 
-import "github.com/hcappliance/hcappliance/internal/packet/header"
+import (
+	"math/bits"
+
+	"github.com/hcappliance/hcappliance/internal/packet/header"
+)
 
 // This file has the base headers rnd_1 to rnd_8 and seq_1 to seq_8 (section 8.2).
 
-// Each set is in order of size, so the first format that fits is the best.
+// Each set is in order of size, so the first format that fits is the best. The last
+// is format 8, with a 7-bit CRC and the fields that seldom change.
 var (
 	randomFormats = formatSet{
 		define("rnd_2", "1100", seqScaled(4, 7), msnLSB, pshFlag, crc3),
@@ -38,9 +43,6 @@ func (b behavior) formats() *formatSet {
 	}
 	return &randomFormats
 }
-
-// format8 is the one with a 7-bit CRC and the fields that seldom change.
-func (s *formatSet) format8() *format { return &s[len(s)-1] }
 
 // formatByFirstOctet holds the sequential set, then the random one.
 var formatByFirstOctet = func() (table [2][256]*format) {
@@ -130,29 +132,55 @@ func define(name, discriminator string, fields ...field) format {
 
 func (f *format) hasCRC7() bool { return f.crc.mask > 7 }
 
-// fits reports whether f carries the counters to each of the references.
-func (e *encoder) fits(f *format) bool {
-	seqStride, ackStride := int32(1), int32(1)
-	if f.scalesSeq {
-		if seqStride = int32(len(e.payload)); seqStride == 0 || e.stale.has(changeSeqScaling) {
-			return false
-		}
-	}
-	if f.scalesAck {
-		if ackStride = int32(e.stride); ackStride == 0 || e.stale.has(changeAckScaling) {
-			return false
-		}
-	}
-	return f.seq.fitsScaled(e.spans.seq, seqStride) && f.ack.fitsScaled(e.spans.ack, ackStride) &&
-		f.window.fits(e.spans.window) && f.id.fits(e.spans.idOffset)
-}
+// What a packet may need of a format.
+const (
+	needsSeq = 1 << iota
+	needsAck
+	needsWindow
+	needsUnscaledSeq
+	needsUnscaledAck
+	needsFormat8
 
-// shortFormat returns the smallest format with a 3-bit CRC that fits, or nil.
-func (e *encoder) shortFormat() *format {
+	needs = 1 << iota
+)
+
+// candidates has, for each set and each combination of needs, a bit for every format that meets them.
+var candidates = func() (table [2][needs]uint8) {
+	for i, set := range [...]*formatSet{&sequentialFormats, &randomFormats} {
+		for j := range set {
+			f := &set[j]
+			meets := flag(f.seq.mask != 0, needsSeq) | flag(f.ack.mask != 0, needsAck) | flag(f.window.mask != 0, needsWindow) |
+				flag(!f.scalesSeq, needsUnscaledSeq) | flag(!f.scalesAck, needsUnscaledAck) | flag(f.hasCRC7(), needsFormat8)
+			for need := range uint8(needs) {
+				table[i][need] |= flag(need&^meets == 0, 1<<j)
+			}
+		}
+	}
+	return table
+}()
+
+// smallestFormat returns the first format that carries the packet to each of the references, or nil if it needs co_common.
+func (e *encoder) smallestFormat() *format {
+	if e.stale.has(needCommon) || e.flags&impliedFlags != header.TCPAck {
+		return nil
+	}
+	s := &e.spans
+	need := flag(s.seq.moves(), needsSeq) | flag(s.ack.moves(), needsAck) | flag(s.window.moves(), needsWindow) |
+		flag(len(e.payload) == 0, needsUnscaledSeq) | flag(e.stale.has(changeSeqScaling), needsUnscaledSeq) |
+		flag(e.stride == 0, needsUnscaledAck) | flag(e.stale.has(changeAckScaling), needsUnscaledAck) |
+		flag(e.stale.has(needFormat8), needsFormat8) | flag(e.flags&rsfFlags != 0, needsFormat8)
 	set := e.behavior.formats()
-	for i := range len(set) - 1 {
-		if e.fits(&set[i]) {
-			return &set[i]
+	for left := candidates[e.behavior>>1&1][need%needs]; left != 0; left &= left - 1 {
+		f := &set[bits.TrailingZeros8(left)%len(set)]
+		seqStride, ackStride := int32(1), int32(1)
+		if f.scalesSeq {
+			seqStride = int32(len(e.payload))
+		}
+		if f.scalesAck {
+			ackStride = int32(e.stride)
+		}
+		if f.id.fits(s.idOffset) && f.seq.fitsScaled(s.seq, seqStride) && f.ack.fitsScaled(s.ack, ackStride) && f.window.fits(s.window) {
+			return f
 		}
 	}
 	return nil

@@ -28,7 +28,6 @@ const (
 	changeGeneric                        // the contents of a generic option
 	changeSeqScaling                     // the payload size or seq_number_residue
 	changeAckScaling                     // ack_stride or ack_number_residue
-	changeDirection                      // a counter went back, or half way round
 
 	needCommon  = changeFlags | changeDSCP | changeTTL | changeOuterTTL | changeUrgent | changeBehavior | changeStride
 	needFormat8 = changeECNUsed | changeList

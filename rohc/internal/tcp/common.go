@@ -29,37 +29,69 @@ const (
 
 const commonLen = 5
 
-var commonMSN, commonShortID = newLSB(4, 4), newLSB(8, 3)
+var commonMSN, commonShortID = lsb{1<<4 - 1, 4}, lsb{1<<8 - 1, 3}
+
+// commonFlags has the bits of the second and fourth octets of co_common that each combination of TCP flags gives.
+var commonFlags = func() (table [64]uint32) {
+	for i := range table {
+		flags := uint8(i)
+		table[i] = uint32(flag(flags&header.TCPAck != 0, commonACK)|flag(flags&header.TCPPsh != 0, commonPSH)|rsfIndex(flags)<<4)<<24 |
+			uint32(flag(flags&header.TCPUrg != 0, commonURG))<<8
+	}
+	return table
+}()
+
+// A run is up to eight octets that are put together in a register.
+type run struct {
+	word uint64
+	bits uint8
+}
+
+// with adds the low bits of v, 32 at most.
+func (r run) with(v uint32, bits uint8) run {
+	return run{r.word<<(bits&63) | uint64(v)&(1<<(bits&63)-1), r.bits + bits}
+}
+
+func (r run) appendTo(dst []byte) []byte {
+	return be.AppendUint64(dst, r.word<<(-r.bits&63))[:len(dst)+int(r.bits/8)]
+}
 
 func (e *encoder) appendCommon(dst []byte, crc uint8) []byte {
-	ip, b, stale := e.innerIP(), e.segment(), e.stale
-	withWindow := e.spans.window != span{}
-	longID := e.behavior.sequential() && (stale.has(changeBehavior) || !commonShortID.fits(e.spans.idOffset))
-
-	dst = e.cids.Append(dst, e.cid, typeCommon|flag(stale.has(changeOuterTTL), commonOuterTTL))
-	indicators := len(dst) + 1
-	dst = append(dst,
-		flag(e.flags&header.TCPAck != 0, commonACK)|flag(e.flags&header.TCPPsh != 0, commonPSH)|
-			rsfIndex(e.flags)<<4|uint8(e.msn&0x0f),
-		flag(stale.has(changeStride), commonStride)|flag(withWindow, commonWindow)|flag(longID, commonLongID)|
-			flag(stale.has(changeUrgent), commonUrgent),
-		flag(e.ecnUsed, commonECNUsed)|flag(stale.has(changeDSCP), commonDSCP)|flag(stale.has(changeTTL), commonTTL)|
-			flag(stale.has(changeList), commonList)|uint8(e.behavior)<<1|flag(e.flags&header.TCPUrg != 0, commonURG),
-		flag(ip.df(), commonDF)|crc)
-
-	dst, seqIndicator := appendVariable32(dst, e.seq, e.spans.seq)
-	dst, ackIndicator := appendVariable32(dst, e.ack, e.spans.ack)
-	dst[indicators] |= seqIndicator<<6 | ackIndicator<<4
+	stale := e.stale
+	seq, ack := variableIndicator(e.spans.seq), variableIndicator(e.spans.ack)
+	numbers := run{}.with(e.seq, 8*variableLength32[seq&3].octets).with(e.ack, 8*variableLength32[ack&3].octets)
+	indicators, presence := seq<<6|ack<<4, flag(e.ecnUsed, commonECNUsed)|uint8(e.behavior)<<1
+	var rest run
 	if stale.has(changeStride) {
-		dst = be.AppendUint16(dst, e.stride)
+		indicators, rest = indicators|commonStride, run{uint64(e.stride), 16}
 	}
-	dst = appendIf(dst, withWindow, windowField(b))
-	if longID {
-		dst = be.AppendUint16(dst, ip.id())
-	} else if e.behavior.sequential() {
-		dst = append(dst, uint8(e.idOffset))
+	if e.spans.window.moves() {
+		indicators, rest = indicators|commonWindow, rest.with(uint32(e.window), 16)
 	}
-	dst = appendIf(dst, stale.has(changeUrgent), urgentField(b))
+	switch {
+	case !e.behavior.sequential():
+	case stale.has(changeBehavior) || !commonShortID.fits(e.spans.idOffset):
+		indicators, rest = indicators|commonLongID, rest.with(uint32(e.id), 16)
+	default:
+		rest = rest.with(uint32(e.idOffset), 8)
+	}
+	seldom := stale.has(changeUrgent | changeDSCP | changeTTL | changeList)
+	if seldom {
+		indicators |= flag(stale.has(changeUrgent), commonUrgent)
+		presence |= flag(stale.has(changeDSCP), commonDSCP) | flag(stale.has(changeTTL), commonTTL) | flag(stale.has(changeList), commonList)
+	}
+	fixed := commonFlags[e.flags%64] | uint32(e.msn&0x0f)<<24 | uint32(indicators)<<16 | uint32(presence)<<8 | uint32(flag(e.df, commonDF)|crc)
+	dst = be.AppendUint32(e.cids.Append(dst, e.cid, typeCommon|flag(stale.has(changeOuterTTL), commonOuterTTL)), fixed)
+	if dst = rest.appendTo(numbers.appendTo(dst)); seldom {
+		return e.appendSeldomSent(dst)
+	}
+	return dst
+}
+
+// appendSeldomSent appends the last fields of co_common.
+func (e *encoder) appendSeldomSent(dst []byte) []byte {
+	ip, stale := e.innerIP(), e.stale
+	dst = appendIf(dst, stale.has(changeUrgent), urgentField(e.segment()))
 	if stale.has(changeDSCP) {
 		dst = append(dst, ip.tos()&^ecnMask)
 	}

@@ -1,7 +1,6 @@
 package tcp
 
 import (
-	"math/bits"
 	"time"
 
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
@@ -15,15 +14,16 @@ type Compressor struct {
 	// These have an element for each CID up to the highest started, and references has depth of them.
 	contexts   []compressorContext
 	references []reference
-	spills     []spill
 	depth      int
 
-	// bases suggests, for a hash of two addresses, a CID to replicate.
+	spills  spills
+	awaited channel.Lookahead
+
+	// bases suggests, for a hash of two addresses, a CID to replicate. It is nil until the first ACK.
 	bases []uint16
 
 	conservative bool
 	rejections   bool // some flow has been rejected
-	noShortcuts  bool // for the tests that hold steady.go equal to the general path
 }
 
 type compressorContext struct {
@@ -91,8 +91,6 @@ func (c *Compressor) Classify(packet []byte, _ time.Duration) (channel.Profile, 
 func (c *Compressor) Start(cid int, previous channel.Profile) {
 	c.contexts = channel.Grow(c.contexts, cid+1)
 	c.references = channel.Grow(c.references, (cid+1)*c.depth)
-	c.spills = channel.Grow(c.spills, cid+1)
-	c.bases = channel.Grow(c.bases, 2<<bits.Len(uint(c.sender.MaxCID+1)))
 	x := &c.contexts[cid]
 	x.layout = layout{}
 	if previous != channel.TCP {
@@ -117,15 +115,21 @@ func (c *Compressor) Compress(dst, _ []byte, cid int, now time.Duration) []byte 
 	e, x := &c.e, &c.contexts[cid]
 	e.cid = cid
 	e.readFields()
-	opens := x.bundle != c.sender.Bundle || !c.sender.Bundled
-	x.bundle = c.sender.Bundle
+	opens := c.opens(x)
+	c.absorb(x, opens)
+	return c.emit(dst, x, opens, now)
+}
 
-	steady := !c.noShortcuts && x.matches(&e.parsed)
-	if steady {
-		c.advance(x, difference{}, opens)
-	} else {
-		c.absorb(x, opens)
-	}
+// opens reports whether the packet is the first of its context in a bundle.
+func (c *Compressor) opens(x *compressorContext) bool {
+	last := x.bundle
+	x.bundle = c.sender.Bundle
+	return last != x.bundle || !c.sender.Bundled
+}
+
+// emit appends the ROHC packet for the packet that the context has just taken in.
+func (c *Compressor) emit(dst []byte, x *compressorContext, opens bool, now time.Duration) []byte {
+	e := &c.e
 	if x.outerTTL {
 		e.stale |= changeOuterTTL
 	}
@@ -137,8 +141,6 @@ func (c *Compressor) Compress(dst, _ []byte, cid int, now time.Duration) []byte 
 	case x.checkpoint, !x.feedback && (x.packets > channel.RefreshPackets || c.sender.RefreshDue(x.refreshedAt, now)):
 		x.refreshed(now)
 		dst = e.appendIR(dst)
-	case steady:
-		dst = e.appendSteady(dst)
 	default:
 		dst = e.appendCompressed(dst)
 	}
@@ -152,9 +154,9 @@ func (x *compressorContext) refreshed(now time.Duration) {
 // absorb makes the packet the last of its context, whatever has changed.
 func (c *Compressor) absorb(x *compressorContext, opens bool) {
 	e := &c.e
-	last := x.load(&c.spills[e.cid])
+	last := x.load(c.spills, e.cid)
 	d := compare(&last, &e.parsed)
-	x.store(&c.spills[e.cid], &e.headers)
+	x.store(&c.spills, e.cid, &e.headers)
 	switch {
 	case last.end == 0:
 		c.restart(x, c.sender.Repetitions)
@@ -210,13 +212,11 @@ func (c *Compressor) advance(x *compressorContext, d difference, opens bool) {
 	if d != (difference{}) {
 		w.note(d)
 	}
-	if oldest.since.has(changeDirection) || c.noShortcuts || !e.spans.between(&e.counters, &newest.counters, &oldest.counters) {
-		w.measure(&e.counters, &newest.counters, &e.spans)
-	}
+	faced := w
 	if !opens {
-		oldest = newest
-		e.spans.between(&e.counters, &newest.counters, &newest.counters)
+		faced, oldest = w[x.newest:][:1], newest
 	}
+	faced.measure(&e.counters, &e.spans, e.timestamp != 0)
 	if x.ecnUsed || oldest.since.has(changeECN) {
 		w.note(difference{changes: x.followECN(oldest.since.changes)})
 		e.ecnUsed = x.ecnUsed
@@ -244,12 +244,15 @@ func (c *Compressor) baseFor(ip ipHeader) *uint16 {
 
 // appendReplica appends an IR-CR header if an acknowledged context between the same hosts allows one.
 func (c *Compressor) appendReplica(dst []byte) (_ []byte, ok bool) {
+	if c.bases == nil {
+		return dst, false
+	}
 	cid := int(*c.baseFor(c.e.bytes))
 	x := c.held(cid)
 	if x == nil || !x.acknowledged {
 		return dst, false
 	}
-	w, base := c.window(cid), x.load(&c.spills[cid])
+	w, base := c.window(cid), x.load(c.spills, cid)
 	unsettled := w[w.after(int(x.newest))].since.changes
 	if !c.e.canReplicate(&base, unsettled) {
 		return dst, false

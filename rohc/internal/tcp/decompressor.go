@@ -11,20 +11,19 @@ import (
 type Decompressor struct {
 	receiver *channel.Receiver
 
-	// These have an element for each CID up to the highest seen.
+	// contexts has an element for each CID up to the highest seen, and generics up to the highest that had such an option.
 	contexts []decompressorContext
-	spills   []spill
 	generics []genericItems
+	spills   spills
 
-	noShortcuts bool // for the tests that hold steady.go equal to the general path
-	decoder     decoder
+	decoder decoder
 }
 
 type decompressorContext struct {
 	learned
 	state    state
 	failures uint8 // a bit for each of the last eight packets
-	steady   bool  // steady.go can decompress the formats with a 3-bit CRC
+	steady   bool  // Steady may be used
 	feedback bool  // the feedback channel is established
 	kept
 	table itemTable
@@ -61,22 +60,17 @@ func (d *Decompressor) held(cid int) *decompressorContext {
 	return &d.contexts[cid]
 }
 
-// Decompress implements [channel.Decompressor].
-func (d *Decompressor) Decompress(dst []byte, p channel.Packet, now time.Duration) ([]byte, error) {
-	if p.CID >= len(d.contexts) {
-		d.contexts = channel.Grow(d.contexts, p.CID+1)
-		d.spills = channel.Grow(d.spills, p.CID+1)
-		d.generics = channel.Grow(d.generics, p.CID+1)
+// genericsOf returns nil for a CID whose table has never had a generic item.
+func (d *Decompressor) genericsOf(cid int) *genericItems {
+	if cid >= len(d.generics) {
+		return nil
 	}
-	if x := &d.contexts[p.CID]; x.steady && p.Type < channel.TypePadding {
-		if out, ok := x.appendSteady(dst, p.Type, p.Raw[p.Offset:]); ok {
-			return out, nil
-		}
-	}
-	return d.decompress(dst, p, now)
+	return &d.generics[cid]
 }
 
-func (d *Decompressor) decompress(dst []byte, p channel.Packet, now time.Duration) ([]byte, error) {
+// Decompress implements [channel.Decompressor].
+func (d *Decompressor) Decompress(dst []byte, p channel.Packet, now time.Duration) ([]byte, error) {
+	d.contexts = channel.Grow(d.contexts, p.CID+1)
 	var err error
 	switch x := d.held(p.CID); {
 	case p.Type == typeIR:
@@ -107,8 +101,8 @@ func (d *Decompressor) decodeIR(p channel.Packet, x *decompressorContext) error 
 	if dec.staticChain(); !dec.bad {
 		// A refresh leaves ack_stride and the item table as they are.
 		if x != nil {
-			if last := x.load(&d.spills[p.CID]); last.segment().Ports() == dec.segment().Ports() {
-				dec.inherit(x, &d.generics[p.CID])
+			if last := x.load(d.spills, p.CID); last.segment().Ports() == dec.segment().Ports() {
+				dec.inherit(x, d.genericsOf(p.CID))
 			}
 		}
 		dec.dynamicChain()
@@ -118,8 +112,8 @@ func (d *Decompressor) decodeIR(p channel.Packet, x *decompressorContext) error 
 
 func (d *Decompressor) decodeIRDyn(p channel.Packet, x *decompressorContext) error {
 	dec := &d.decoder
-	dec.begin(chains(p), x, &d.generics[p.CID])
-	dec.resume(x.load(&d.spills[p.CID]))
+	dec.begin(chains(p), x, d.genericsOf(p.CID))
+	dec.resume(x.load(d.spills, p.CID))
 	dec.dynamicChain()
 	return dec.finishIR(p)
 }
@@ -134,8 +128,8 @@ func (d *Decompressor) decodeIRCR(p channel.Packet) error {
 	if x == nil || x.state == noContext {
 		return channel.ErrNoContext
 	}
-	base := x.load(&d.spills[cid])
-	dec.begin(r.rest, x, &d.generics[cid])
+	base := x.load(d.spills, cid)
+	dec.begin(r.rest, x, d.genericsOf(cid))
 	dec.replicateChain(&base)
 	err := dec.finishIR(p)
 	if err == nil && headerCRC7(dec.bytes) != crc7 {
@@ -153,8 +147,8 @@ func (d *decoder) finishIR(p channel.Packet) error {
 }
 
 func (d *Decompressor) decodeCO(p channel.Packet, x *decompressorContext) error {
-	dec, f, last := &d.decoder, x.behavior.formatOf(p.Type), x.load(&d.spills[p.CID])
-	dec.begin(p.Body(), x, &d.generics[p.CID])
+	dec, f, last := &d.decoder, x.behavior.formatOf(p.Type), x.load(d.spills, p.CID)
+	dec.begin(p.Body(), x, d.genericsOf(p.CID))
 	dec.resume(last)
 	var sent uint8
 	check := headerCRC7
@@ -186,24 +180,25 @@ func (d *Decompressor) decodeCO(p channel.Packet, x *decompressorContext) error 
 
 // commit makes the header just verified the context.
 func (d *Decompressor) commit(p channel.Packet) {
-	dec, x, generics := &d.decoder, &d.contexts[p.CID], &d.generics[p.CID]
+	dec, x := &d.decoder, &d.contexts[p.CID]
 	if dec.table != &x.table {
-		x.table = *dec.table
-		for i, length := range x.table.length[indexGeneric:] {
-			if length > 0 {
-				generics[i] = dec.generics[i]
-			}
+		if x.table = *dec.table; dec.generics != nil {
+			d.generics = channel.Grow(d.generics, p.CID+1)
+			d.generics[p.CID] = *dec.generics
 		}
 	}
 	x.table.list = dec.list
 	for i, index := range dec.list.all() {
-		x.table.setItem(index, generics, dec.items[i])
+		if index >= indexGeneric {
+			d.generics = channel.Grow(d.generics, p.CID+1)
+		}
+		x.table.setItem(index, d.genericsOf(p.CID), dec.items[i])
 	}
 	x.learned = dec.learned
 	x.noteSegment(dec.segment().Sequence(), len(dec.rest))
-	x.store(&d.spills[p.CID], &dec.headers)
+	x.store(&d.spills, p.CID, &dec.headers)
 	x.state, x.failures = fullContext, x.failures<<1
-	x.steady = !d.noShortcuts && x.plain() && !x.ecnUsed && (dec.list.len == 0 || dec.list.onlyTimestamps())
+	x.steady = x.plain() && !x.ecnUsed && (dec.list.len == 0 || dec.list.onlyTimestamps())
 	if p.NamesProfile() {
 		x.failures, x.unnacked = 0, 0
 		if x.feedback = d.sendsFeedback(p.CID); x.feedback {

@@ -9,8 +9,8 @@
 // (encoder.go).
 //
 // The decoder rebuilds a header apart from its context, which changes only once
-// the CRC has passed (decoder.go). steady.go has the shortcuts of both ends for
-// flows in which nothing but the counters moves.
+// the CRC has passed (decoder.go). steadysender.go and steadyreceiver.go have the
+// shortcuts for flows in which little but the counters moves.
 //
 // The writer and the reader of each format share a file: baseheader.go,
 // common.go and ir.go for the packets, chain.go for the chains, and ip.go,

@@ -11,7 +11,7 @@ type encoder struct {
 	counters
 	control
 	flags        uint8
-	v4           bool // the innermost IP header
+	v4, df       bool // of the innermost IP header
 	id, checksum uint16
 	spans        spans
 	stale        changes // what some reference lacks
@@ -23,7 +23,7 @@ type encoder struct {
 // readFields fills in the fields that every packet moves, all but the IP-ID offset, which waits for its behavior.
 func (e *encoder) readFields() {
 	ip, b := e.innerIP()[:header.IPv4Len], e.segment()[:header.TCPLen]
-	e.v4, e.id = ip.v4(), ip.id()
+	e.v4, e.df, e.id = ip.v4(), ip.df(), ip.id()
 	e.seq, e.ack, e.window, e.flags, e.checksum = b.Sequence(), b.AckNumber(), b.Window(), b.Flags(), b.Checksum()
 	e.tsval, e.tsecho = 0, 0
 	if e.timestamp != 0 {
@@ -41,7 +41,19 @@ func (e *encoder) appendCompressed(dst []byte) []byte {
 	if e.timestamp != 0 && !e.timestampsFit() {
 		e.stale |= changeTimestamp | changeList
 	}
-	return e.appendIrregularChain(e.appendSmallestBase(dst))
+	dst = e.appendSmallestBase(dst)
+	if !e.plain() || e.ecnUsed || e.list == &e.listSpace || e.stale.has(changeTimestamp) {
+		return e.appendIrregularChain(dst)
+	}
+	// This is all that the chain has for one IP header and the usual options.
+	if e.v4 && e.behavior == random {
+		dst = be.AppendUint16(dst, e.id)
+	}
+	dst = be.AppendUint16(dst, e.checksum)
+	if e.timestamp != 0 {
+		dst = e.appendTimestamps(dst)
+	}
+	return dst
 }
 
 func (e *encoder) timestampsFit() bool {
@@ -49,15 +61,10 @@ func (e *encoder) timestampsFit() bool {
 }
 
 func (e *encoder) appendSmallestBase(dst []byte) []byte {
-	if e.stale.has(needCommon) || e.flags&impliedFlags != header.TCPAck {
-		return e.appendCommon(dst, headerCRC7(e.bytes))
-	}
-	if !e.stale.has(needFormat8) && e.flags&rsfFlags == 0 {
-		if f := e.shortFormat(); f != nil {
-			return e.appendBaseHeader(dst, f, e.pack(f, headerCRC3(e.bytes)))
-		}
-	}
-	if f := e.behavior.formats().format8(); e.fits(f) && !e.commonIsShorter(f) {
+	switch f := e.smallestFormat(); {
+	case f != nil && !f.hasCRC7():
+		return e.appendBaseHeader(dst, f, e.pack(f, headerCRC3(e.bytes)))
+	case f != nil && !e.commonIsShorter(f):
 		return e.appendFormat8(dst, f, headerCRC7(e.bytes))
 	}
 	return e.appendCommon(dst, headerCRC7(e.bytes))
@@ -65,5 +72,5 @@ func (e *encoder) appendSmallestBase(dst []byte) []byte {
 
 // commonIsShorter holds when the sequence and acknowledgment numbers stand still.
 func (e *encoder) commonIsShorter(format8 *format) bool {
-	return e.spans.seq == span{} && e.spans.ack == span{} && format8.size > commonLen+1
+	return !e.spans.seq.moves() && !e.spans.ack.moves() && format8.size > commonLen+1
 }

@@ -10,9 +10,6 @@ var (
 	DecompressorTypes = []reflect.Type{reflect.TypeFor[decompressorContext](), reflect.TypeFor[genericItems](), reflect.TypeFor[spill]()}
 )
 
-func (c *Compressor) DisableShortcuts()   { c.noShortcuts = true }
-func (d *Decompressor) DisableShortcuts() { d.noShortcuts = true }
-
 // FormatOf names the packet format that starts with first, for a context as it stands.
 func (d *Decompressor) FormatOf(cid int, first uint8) string {
 	var x decompressorContext

@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	"math/bits"
 	"time"
 
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
@@ -99,6 +100,7 @@ func (c *Compressor) acknowledge(cid int, age uint16) {
 	x.owed, x.feedback, x.acknowledged = 0, true, true
 	c.window(cid).acknowledge(int(x.newest), int(age))
 	if x.plain() {
+		c.bases = channel.Grow(c.bases, 2<<bits.Len(uint(c.sender.MaxCID+1)))
 		*c.baseFor(x.short[:]) = uint16(cid)
 	}
 }

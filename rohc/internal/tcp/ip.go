@@ -81,10 +81,16 @@ func (b ipHeader) id() uint16 {
 func (b ipHeader) infer(length int) {
 	if ip := header.IPv4(b); b.v4() {
 		ip.SetTotalLen(length)
-		ip.SetChecksum(ip.ComputeChecksum())
+		ip.SetChecksum(ipv4Checksum((*[header.IPv4Len]byte)(ip)))
 	} else {
 		header.IPv6(b).SetPayloadLen(length - header.IPv6Len)
 	}
+}
+
+// ipv4Checksum returns the checksum of a header without options.
+func ipv4Checksum(ip *[header.IPv4Len]byte) uint16 {
+	return ^header.Fold(uint64(be.Uint32(ip[:])) + uint64(be.Uint32(ip[header.IPv4ID:])) + uint64(be.Uint16(ip[header.IPv4TTL:])) +
+		uint64(be.Uint32(ip[header.IPv4Source:])) + uint64(be.Uint32(ip[header.IPv4Destination:])))
 }
 
 // behavior is an IP-ID behavior (section 6.1.2). IPv6 counts as random, and sends no IP-ID.

@@ -4,6 +4,7 @@ import (
 	"iter"
 
 	"github.com/hcappliance/hcappliance/internal/packet/header"
+	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 
 // Sizes of the uncompressed header, from the outermost IP header to the last TCP option.
@@ -86,23 +87,27 @@ func measure(protocol uint8, b []byte) (length int, next uint8) {
 	return header.Extension(b).Len(), header.Extension(b).NextHeader()
 }
 
-// kept is the last header of a context. One that does not fit here lies in a
-// spill array, whose pages ordinary flows never touch.
+// kept is the last header of a context, unless that is too long and lies among the spills.
 type kept struct {
 	layout
 	short [shortHeader]byte
 }
 
+// spills has an element for each CID up to the highest that had a long header. Ordinary flows need none.
+type spills []spill
+
 type spill [maxHeader]byte
 
-func (k *kept) load(s *spill) headers {
+func (k *kept) load(s spills, cid int) headers {
 	if k.end > shortHeader {
-		return headers{s[:k.end], k.layout}
+		return headers{s[cid][:k.end], k.layout}
 	}
 	return headers{k.short[:k.end], k.layout}
 }
 
-func (k *kept) store(s *spill, h *headers) {
-	k.layout = h.layout
-	copy(k.load(s).bytes, h.bytes)
+func (k *kept) store(s *spills, cid int, h *headers) {
+	if k.layout = h.layout; k.end > shortHeader {
+		*s = channel.Grow(*s, cid+1)
+	}
+	copy(k.load(*s, cid).bytes, h.bytes)
 }

@@ -1,5 +1,7 @@
 package tcp
 
+import "math"
+
 // lsb is the encoding method lsb(k, p) of RFC 4997 section 4.11.5. With k and p
 // both 0 it is the method static.
 type lsb struct {
@@ -19,36 +21,49 @@ func (e lsb) decode(bits, reference uint32) uint32 {
 // references that the decompressor may hold.
 type span struct{ least, most int32 }
 
+func emptySpan() span { return span{math.MaxInt32, math.MinInt32} }
+
 func (s span) with(distance int32) span { return span{min(s.least, distance), max(s.most, distance)} }
 
+func (s span) moves() bool { return s.least|s.most != 0 }
+
 // fits reports whether decode restores a value from each of its references.
-func (e lsb) fits(s span) bool { return e.fitsScaled(s, 1) }
+func (e lsb) fits(s span) bool { return s.least >= -e.p && s.most <= int32(e.mask)-e.p }
 
 // fitsScaled is fits for a value that is divided by stride before it is encoded.
 func (e lsb) fitsScaled(s span, stride int32) bool {
 	return s.least >= -e.p*stride && s.most <= (int32(e.mask)-e.p)*stride
 }
 
-// variable_length_32_enc, by indicator. Indicator 3 sends the whole field.
-var variableLength32 = [...]lsb{{}, newLSB(8, 63), newLSB(16, 16383)}
+// variableLength32 is variable_length_32_enc, by indicator. Indicator 3 sends the whole field.
+var variableLength32 = [4]struct {
+	lsb
+	octets uint8
+}{{}, {newLSB(8, 63), 1}, {newLSB(16, 16383), 2}, {lsb{1<<32 - 1, 0}, 4}}
 
-func appendVariable32(dst []byte, v uint32, s span) (_ []byte, indicator uint8) {
+// variableIndicator returns the shortest form that fits.
+func variableIndicator(s span) uint8 {
 	switch {
-	case variableLength32[0].fits(s):
-		return dst, 0
+	case !s.moves():
+		return 0
 	case variableLength32[1].fits(s):
-		return append(dst, uint8(v)), 1
+		return 1
 	case variableLength32[2].fits(s):
-		return be.AppendUint16(dst, uint16(v)), 2
+		return 2
 	}
-	return be.AppendUint32(dst, v), 3
+	return 3
+}
+
+// decodeVariable32 takes the next four octets, and returns how many of them it used.
+func decodeVariable32(indicator uint8, next, reference uint32) (v uint32, octets int) {
+	form := &variableLength32[indicator&3]
+	return form.decode(next>>((32-8*form.octets)&31), reference), int(form.octets)
 }
 
 func (r *reader) variable32(indicator uint8, reference uint32) uint32 {
-	if indicator == 3 {
-		return r.uint32()
-	}
-	return variableLength32[indicator].decode(r.extend(0, int(indicator)), reference)
+	v, n := decodeVariable32(indicator, r.peek32(), reference)
+	r.take(n)
+	return v
 }
 
 // lsb_7_or_31, for the sequence numbers of GRE and AH.
@@ -91,17 +106,22 @@ func appendTimestamp(dst []byte, v uint32, s span) []byte {
 	return be.AppendUint32(dst, 0b111<<29|v)
 }
 
+// timestampForms finds a form of ts_lsb by its first three bits.
+var timestampForms = [8]struct {
+	lsb
+	octets uint8
+}{{tsval7, 1}, {tsval7, 1}, {tsval7, 1}, {tsval7, 1}, {tsval14, 2}, {tsval14, 2}, {tsval21, 3}, {tsval29, 4}}
+
+// decodeTimestamp takes the next four octets, and returns how many of them it used.
+func decodeTimestamp(next, reference uint32) (v uint32, octets int) {
+	form := &timestampForms[next>>29]
+	return form.decode(next>>((32-8*form.octets)&31), reference), int(form.octets)
+}
+
 func (r *reader) timestamp(reference uint32) uint32 {
-	switch first := r.uint8(); {
-	case first>>7 == 0:
-		return tsval7.decode(uint32(first), reference)
-	case first>>6 == 0b10:
-		return tsval14.decode(r.extend(first, 1), reference)
-	case first>>5 == 0b110:
-		return tsval21.decode(r.extend(first, 2), reference)
-	default:
-		return tsval29.decode(r.extend(first, 3), reference)
-	}
+	v, n := decodeTimestamp(r.peek32(), reference)
+	r.take(n)
+	return v
 }
 
 // appendSACKOffset is sack_pure_lsb.

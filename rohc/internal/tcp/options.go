@@ -184,6 +184,9 @@ func (t *itemTable) item(index uint8, generics *genericItems) []byte {
 	case indexSACK:
 		return t.sack[:length]
 	}
+	if length == 0 {
+		return nil
+	}
 	return generics[index-indexGeneric][:length]
 }
 

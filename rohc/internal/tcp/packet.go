@@ -141,13 +141,28 @@ func (h *headers) usualLayers() bool {
 
 // key returns a digest of the flow that p belongs to.
 func (p *parsed) key(hasher ctxtable.Hasher) uint64 {
-	rest := uint64(p.segment().Ports())<<32 | uint64(p.tcp)<<8 | header.ProtoTCP
-	if p.tcp == header.IPv4Len {
-		return hasher.Mix(0, be.Uint64(header.IPv4(p.bytes).Addresses()), rest)
+	switch {
+	case p.tcp == header.IPv4Len:
+		return ipv4Key(hasher, p.bytes)
+	case p.plain():
+		return ipv6Key(hasher, p.bytes)
 	}
-	key := hasher.Bytes(rest, p.innerIP().addresses())
+	key := hasher.Bytes(selector(p.bytes, p.tcp), p.innerIP().addresses())
 	if p.inner != 0 {
 		key = hasher.Bytes(key, ipHeader(p.bytes).addresses())
 	}
 	return key
+}
+
+// selector is the part of a key that the ports and their offset give.
+func selector(b []byte, tcp uint16) uint64 {
+	return uint64(be.Uint32(b[tcp:]))<<32 | uint64(tcp)<<8 | header.ProtoTCP
+}
+
+func ipv4Key(hasher ctxtable.Hasher, b []byte) uint64 {
+	return hasher.Mix(0, be.Uint64(b[header.IPv4Source:]), selector(b, header.IPv4Len))
+}
+
+func ipv6Key(hasher ctxtable.Hasher, b []byte) uint64 {
+	return hasher.Bytes(selector(b, header.IPv6Len), header.IPv6(b).Addresses())
 }

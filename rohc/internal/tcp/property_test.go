@@ -82,6 +82,9 @@ type family struct {
 	receiver channel.Receiver
 	c        *tcp.Compressor
 	d        *tcp.Decompressor
+	// shortcuts says that Steady is tried first. The counts are of the packets that it took at each end.
+	shortcuts      bool
+	sent, received int
 }
 
 func newFamily(t *testing.T, bundled bool) *family {
@@ -100,6 +103,16 @@ func newFamily(t *testing.T, bundled bool) *family {
 }
 
 func (f *family) compress(packet []byte, now time.Duration) channel.Packet {
+	if f.shortcuts {
+		if tcp.IsSegment(packet) {
+			f.c.Prefetch(packet)
+		}
+		if out := f.c.Steady(nil, packet, now); out != nil {
+			f.sent++
+			p, _ := f.sender.CIDs.Parse(out)
+			return p
+		}
+	}
 	_, key := f.c.Classify(packet, now)
 	cid := f.sender.Flows.Find(key)
 	if cid < 0 {
@@ -112,6 +125,12 @@ func (f *family) compress(packet []byte, now time.Duration) channel.Packet {
 }
 
 func (f *family) decompress(p channel.Packet) ([]byte, error) {
+	if f.shortcuts && f.d.Prefetch(p.Raw) {
+		if out := f.d.Steady(nil, p.Raw); out != nil {
+			f.received++
+			return out, nil
+		}
+	}
 	out, err := f.d.Decompress(nil, p, 0)
 	if err != nil {
 		return nil, err
@@ -123,12 +142,11 @@ func (f *family) decompress(p channel.Packet) ([]byte, error) {
 // The decompressors must agree on damaged packets and damaged contexts too.
 // The same traffic must bring out every format that needs no feedback.
 func TestShortcutsEqualGeneralPath(t *testing.T) {
-	formats := map[string]int{}
+	formats, sent, received := map[string]int{}, 0, 0
 	for seed := range seeds() {
 		r := rand.New(rand.NewPCG(seed, 2))
 		quick, general := newFamily(t, seed%2 == 0), newFamily(t, seed%2 == 0)
-		general.c.DisableShortcuts()
-		general.d.DisableShortcuts()
+		quick.shortcuts = true
 		for i, packet := range traffic(seed, 3000, false) {
 			if r.IntN(3) == 0 {
 				quick.sender.Bundle++
@@ -152,6 +170,10 @@ func TestShortcutsEqualGeneralPath(t *testing.T) {
 				general.c.Refresh(p.CID)
 			}
 		}
+		sent, received = sent+quick.sent, received+quick.received
+	}
+	if least := int(seeds()) * 3000 / 5; sent < least || received < least {
+		t.Errorf("the shortcuts compressed %d and decompressed %d packets, want %d or more", sent, received, least)
 	}
 	want := []string{"IR", "IR-DYN", "co_common"}
 	for _, n := range "12345678" {

@@ -28,6 +28,16 @@ func (r *reader) uint8() uint8   { return r.take(1)[0] }
 func (r *reader) uint16() uint16 { return be.Uint16(r.take(2)) }
 func (r *reader) uint32() uint32 { return be.Uint32(r.take(4)) }
 
+// peek32 returns the next four octets, or as many as there are and then zeros.
+func (r *reader) peek32() uint32 {
+	if len(r.rest) >= 4 {
+		return be.Uint32(r.rest)
+	}
+	var word [4]byte
+	copy(word[:], r.rest)
+	return be.Uint32(word[:])
+}
+
 // extend returns high followed by the next n octets.
 func (r *reader) extend(high uint8, n int) uint32 {
 	v := uint32(high)

@@ -14,9 +14,10 @@ const (
 // rsfByIndex is rsf_index_enc, which has no code for two of these flags together.
 var rsfByIndex = [4]uint8{0, header.TCPRst, header.TCPSyn, header.TCPFin}
 
-func rsfIndex(flags uint8) uint8 {
-	return flag(flags&header.TCPRst != 0, 1) | flag(flags&header.TCPSyn != 0, 2) | flag(flags&header.TCPFin != 0, 3)
-}
+// indexByRSF is the inverse, for the low three bits of the flags.
+var indexByRSF = [8]uint8{header.TCPRst: 1, header.TCPSyn: 2, header.TCPFin: 3}
+
+func rsfIndex(flags uint8) uint8 { return indexByRSF[flags&rsfFlags] }
 
 func hasRSFIndex(flags uint8) bool { return rsfByIndex[rsfIndex(flags)] == flags&rsfFlags }
 

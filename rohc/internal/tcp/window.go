@@ -22,20 +22,6 @@ func (r *reference) replace(c *counters) {
 // spans places the counters of a packet among their references.
 type spans struct{ seq, ack, tsval, tsecho, window, idOffset span }
 
-// between sets each span to run from newest to oldest, and reports whether all
-// of them run forward.
-func (s *spans) between(c, newest, oldest *counters) bool {
-	s.seq = span{int32(c.seq - newest.seq), int32(c.seq - oldest.seq)}
-	s.ack = span{int32(c.ack - newest.ack), int32(c.ack - oldest.ack)}
-	s.tsval = span{int32(c.tsval - newest.tsval), int32(c.tsval - oldest.tsval)}
-	s.tsecho = span{int32(c.tsecho - newest.tsecho), int32(c.tsecho - oldest.tsecho)}
-	s.window = span{int32(int16(c.window - newest.window)), int32(int16(c.window - oldest.window))}
-	s.idOffset = span{int32(int16(c.idOffset - newest.idOffset)), int32(int16(c.idOffset - oldest.idOffset))}
-	return s.seq.signs()|s.ack.signs()|s.tsval.signs()|s.tsecho.signs()|s.window.signs()|s.idOffset.signs() >= 0
-}
-
-func (s span) signs() int32 { return s.least | s.most }
-
 // window is a ring with a reference for each of the latest MSNs. Every slot is
 // in use: where there are fewer references than slots, the oldest is repeated.
 type window []reference
@@ -43,27 +29,47 @@ type window []reference
 // note tells each reference of a difference between the two latest packets.
 func (w window) note(d difference) {
 	for i := range w {
-		since := &w[i].since
-		since.changes |= d.changes
-		since.advance = min(since.advance+d.advance, 1<<30)
+		w[i].since.changes |= d.changes
+	}
+	if d.advance == 0 {
+		return
+	}
+	for i := range w {
+		w[i].since.advance = min(w[i].since.advance+d.advance, 1<<30)
 	}
 }
 
-// measure places c among all the references, and marks each from which the
-// counters have not run steadily forward. As long as the oldest has no such
-// mark, the two ends of the window bound the rest and there is no need to call it.
-func (w window) measure(c, newest *counters, s *spans) {
-	s.between(c, newest, newest)
-	for i := range w {
-		var to spans
-		w[i].since.changes |= changeIf(!to.between(c, newest, &w[i].counters), changeDirection)
-		s.seq = s.seq.with(to.seq.most)
-		s.ack = s.ack.with(to.ack.most)
-		s.tsval = s.tsval.with(to.tsval.most)
-		s.tsecho = s.tsecho.with(to.tsecho.most)
-		s.window = s.window.with(to.window.most)
-		s.idOffset = s.idOffset.with(to.idOffset.most)
+// measure places c among all the references. It takes two fields at a time, which is as many as stay in registers.
+func (w window) measure(c *counters, s *spans, timestamps bool) {
+	s.seq, s.ack = w.measureNumbers(c.seq, c.ack)
+	s.window, s.idOffset = w.measureHalfwords(c.window, c.idOffset)
+	if timestamps {
+		s.tsval, s.tsecho = w.measureTimestamps(c.tsval, c.tsecho)
 	}
+}
+
+func (w window) measureNumbers(seq, ack uint32) (a, b span) {
+	a, b = emptySpan(), emptySpan()
+	for i := range w {
+		a, b = a.with(int32(seq-w[i].seq)), b.with(int32(ack-w[i].ack))
+	}
+	return a, b
+}
+
+func (w window) measureHalfwords(window, idOffset uint16) (a, b span) {
+	a, b = emptySpan(), emptySpan()
+	for i := range w {
+		a, b = a.with(int32(int16(window-w[i].window))), b.with(int32(int16(idOffset-w[i].idOffset)))
+	}
+	return a, b
+}
+
+func (w window) measureTimestamps(tsval, tsecho uint32) (a, b span) {
+	a, b = emptySpan(), emptySpan()
+	for i := range w {
+		a, b = a.with(int32(tsval-w[i].tsval)), b.with(int32(tsecho-w[i].tsecho))
+	}
+	return a, b
 }
 
 // after returns the slot that follows another in the ring.
