@@ -47,7 +47,8 @@ type Status struct {
 	MAC [6]byte
 	// MTU is the lower of the two ends' MTUs.
 	MTU int
-	// PathMTU is the most that this end sends at once: MTU, or less if the path is not known to carry that.
+	// PathMTU is the most, up to MTU, that the path to the peer was found to carry. It is 0
+	// until that has been measured, and bundles then keep to 1,280 bytes.
 	PathMTU int
 	// Lanes is the number of shards that the peer sends from, or 0 if that is not known.
 	Lanes int
@@ -85,7 +86,7 @@ func (p *Peer) Status() Status {
 	far := p.link().Peer()
 	agreed := far.Agreement()
 	status := Status{
-		State: State(agreed.State), MAC: agreed.MAC, MTU: agreed.MTU, PathMTU: agreed.MTU, Lanes: far.Lanes(), PeerBundling: agreed.PeerBundling,
+		State: State(agreed.State), MAC: agreed.MAC, MTU: agreed.MTU, Lanes: far.Lanes(), PeerBundling: agreed.PeerBundling,
 		OtherContexts: !agreed.SameContexts, OtherRules: !agreed.SameRules, Restarts: agreed.Restarts,
 	}
 	if agreed.Bundling {
