@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -67,7 +68,7 @@ func TestNoSignalLeavesPartOfAnOutput(t *testing.T) {
 	capture := read(t, testenv.WriteFrames(t, layers.LinkTypeEthernet, frames))
 	interrupt := func(s syscall.Signal, wrapper ...string) (left []os.DirEntry, said string) {
 		dir := t.TempDir()
-		args := append(wrapper, program(t), "compress", "-", filepath.Join(dir, "out.pcap"))
+		args := slices.Concat(wrapper, []string{program(t), "compress", "-", filepath.Join(dir, "out.pcap")})
 		cmd := exec.Command(args[0], args[1:]...)
 		var stderr strings.Builder
 		cmd.Stderr = &stderr
