@@ -78,7 +78,9 @@ func Boot(t testing.TB, bed *testbed.Bed, o Options) *Guest {
 		kernelLine += " disk=/dev/vda"
 		args = append(args, "-drive", "if=virtio,format=raw,snapshot=on,file="+debianDisk(t))
 	} else {
-		kernelLine += " driver=" + o.Model.Driver
+		// This guest never reboots, so a panic can end QEMU and spare the test its wait.
+		kernelLine += " panic=-1 driver=" + o.Model.Driver
+		args = append(args, "-no-reboot")
 	}
 	args = append(args, "-append", kernelLine)
 	args = append(args, nicArgs(o.Model, 0)...)

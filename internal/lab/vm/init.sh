@@ -1,6 +1,8 @@
 #!/bin/busybox sh
 # A guest's first process. The kernel passes it $driver or $disk from its command line.
 set -e
+# If a step fails, the test hears of it at once, and shows the console.
+trap 'poweroff -f' EXIT
 /bin/busybox --install -s /bin
 mkdir -p /dev /proc /sys /run /tmp /disk
 mount -t devtmpfs none /dev
@@ -20,7 +22,8 @@ mount -t ext4 "$disk" /disk
 if [ ! -d /disk/lab ]; then
 	cp -a /lab /disk/
 	cp -a /lib/modules /disk/usr/lib/
-	install -m 644 /shell.service /disk/etc/systemd/system/
+	chmod 644 /shell.service
+	cp /shell.service /disk/etc/systemd/system/
 	ln -s ../shell.service /disk/etc/systemd/system/multi-user.target.wants/
 fi
 umount /proc /sys
