@@ -91,8 +91,8 @@ func words(bySide [NumSides]int) [NumSides]uint32 {
 
 // Close releases the programs and maps.
 func (c *Classifier) Close() error {
-	o := &c.objects
-	return errors.Join(o.ClassifyLan.Close(), o.ClassifyWan.Close(), o.Cross.Close(), o.JoinBox.Close(), o.classifyMaps.Close())
+	o, maps := &c.objects, &c.objects.classifyMaps
+	return errors.Join(o.ClassifyLan.Close(), o.ClassifyWan.Close(), o.Cross.Close(), o.JoinBox.Close(), maps.Close())
 }
 
 // XDP returns the classifier of one port.

@@ -149,9 +149,11 @@ func TestKeyedLinkAndStrangers(t *testing.T) {
 	config.Key = bytes.Repeat([]byte("k"), 32)
 	ends, stranger := startBoth(t, bed, config), tap(t, bed.WAN(0))
 	const forged = 100
+	// A frame that is addressed to another box is ignored, and these are to be refused.
+	victim := ends[0].Status().Peer.MAC
 	v := record(t, bed, func() {
 		for i := range forged {
-			frame := header.AppendEthernet(nil, header.MAC{2}, header.MAC{2, 1}, link.DefaultEtherType)
+			frame := header.AppendEthernet(nil, victim, header.MAC{2, 1}, link.DefaultEtherType)
 			must(t, stranger.Send(append(frame, bytes.Repeat([]byte{byte(i)}, 10*i)...)))
 		}
 		call(t, bed, testbed.Calls{To: testbed.IPv4[1], Count: 50, Payload: 20, RTP: true}, 300*time.Millisecond)

@@ -7,6 +7,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
+	"github.com/hcappliance/hcappliance/internal/packet/steer"
 )
 
 var seed = maphash.MakeSeed()
@@ -27,6 +28,8 @@ func (t *Trace) Add(frame []byte) {
 	t.layout.Parse(frame)
 	e := entry{maphash.Bytes(seed, t.layout.Order(frame)), maphash.Bytes(seed, frame)}
 	switch etherType := t.layout.EtherType; {
+	case t.layout.IsIP && t.layout.Inner.MayTunnel(): // The classifier goes deeper than the dissector, and finds the flows inside.
+		e.flow ^= uint64(steer.Hash(frame))
 	case t.layout.IsIP:
 		e.flow ^= maphash.Comparable(seed, t.layout.Inner.Flow(frame))
 	case slices.Contains(carriers, etherType): // What should hold IP and does not is damaged, and belongs to no flow.
