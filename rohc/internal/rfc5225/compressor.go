@@ -219,7 +219,8 @@ func (c *Compressor) compare(ctx *sendContext, late bool) {
 	// Of a bundle the window has only the last packet, and a late one may be decoded against another.
 	d.changes = w.stale(repetitions) | flag(!covered || late && c.sender.Bundled, needsRepair)
 	if d.changes < needsRepair {
-		w.measure(d, &p.state, ctx.drift, window)
+		w.measure(d, &p.state, window)
+		d.drift = ctx.drift - w.at(min(window, w.count)-1).drift
 	}
 }
 

@@ -121,15 +121,14 @@ func (ctx *sendContext) observeSequence(was, is []byte) changes {
 func idBehaviorOf(current idBehavior, id, last uint16, steps int32) idBehavior {
 	// Either the IP-ID follows the MSN, or the gap in the MSN was made before the packets were numbered.
 	near := func(step uint16) bool { return step <= maxIDStep || step-uint16(steps) <= maxIDStep }
-	swapped := near(bits.ReverseBytes16(id) - bits.ReverseBytes16(last))
 	switch {
-	case id == 0 && last == 0:
+	case id|last == 0:
 		return idZero
-	case swapped && current == idSwapped:
-		return idSwapped
+	case current.sequential() && near(current.counting(id)-current.counting(last)):
+		return current
 	case near(id - last):
 		return idSequential
-	case swapped:
+	case near(bits.ReverseBytes16(id) - bits.ReverseBytes16(last)):
 		return idSwapped
 	}
 	return idRandom

@@ -47,10 +47,7 @@ func (v lsb) decode(ref uint32, p int64) uint32 {
 // span is the range of the differences between a value and each of its references.
 type span struct{ min, max int64 }
 
-func (s *span) include(delta int64) {
-	s.min = min(s.min, delta)
-	s.max = max(s.max, delta)
-}
+func (s span) with(delta int64) span { return span{min(s.min, delta), max(s.max, delta)} }
 
 // fits reports whether k bits with an offset of p give the value from every reference.
 func (s span) fits(k uint8, p int64) bool { return s.within(interval(k, p)) }

@@ -164,7 +164,7 @@ func (c *Compressor) steady(dst, b []byte, cid int, now time.Duration) []byte {
 	}
 
 	term, marker := ctx.termOf(m, rtp), rtp&rtpWordMarker != 0
-	if !marker && c.staysInLine(ctx, next) {
+	if ctx.inLine && !marker && c.staysInLine(ctx, next) {
 		ctx.counters = next
 		dst = s.CIDs.Append(dst, cid, byte(next.msn&0x0f)<<3|ctx.crcOf(3, term))
 	} else if f := c.advance(ctx, next, marker); f != nil {
@@ -188,7 +188,7 @@ func (c *Compressor) steady(dst, b []byte, cid int, now time.Duration) []byte {
 
 // staysInLine reports whether pt_0_crc3 carries a packet, without a look at each reference.
 func (c *Compressor) staysInLine(ctx *sendContext, next counters) bool {
-	if !ctx.inLine || next.msn != ctx.wrapMSN(ctx.msn+1) || uint64(next.ts) != uint64(ctx.ts)+uint64(ctx.tsStride) {
+	if next.msn != ctx.wrapMSN(ctx.msn+1) || uint64(next.ts) != uint64(ctx.ts)+uint64(ctx.tsStride) {
 		return false
 	}
 	if ctx.idBehavior.sequential() {
@@ -219,7 +219,7 @@ func (c *Compressor) advance(ctx *sendContext, next counters, marker bool) *form
 		window = 1
 	}
 	ctx.counters = next
-	ctx.window.measure(&c.deltas, &ctx.state, 0, window)
+	ctx.window.measure(&c.deltas, &ctx.state, window)
 	f := ctx.smallest(&c.deltas, marker)
 	if f == nil {
 		ctx.counters = last

@@ -105,29 +105,38 @@ type deltas struct {
 }
 
 // measure compares a packet with the newest n references, of which there must be one at least.
-func (w *window) measure(d *deltas, s *state, drift uint32, n uint8) {
-	d.msn = span{math.MaxInt64, math.MinInt64}
-	d.idOffset, d.ts, d.scaledTS = span{}, span{}, span{}
-	d.tsInferred, d.tsScales = true, s.tsStride != 0
-	d.drift = 0
-	offset, stride := s.idBehavior.idOffset(s.id, s.msn), int64(s.tsStride)
-	for age := range min(n, w.count) {
+func (w *window) measure(d *deltas, s *state, n uint8) {
+	n = min(n, w.count)
+	behavior, stride := s.idBehavior, int64(s.tsStride)
+	offset := behavior.idOffset(s.id, s.msn)
+	msn, id := span{math.MaxInt64, math.MinInt64}, span{}
+	var offLine int64
+	for age := range n {
 		ref := w.at(age)
 		steps := int64(s.msnDelta(s.msn, ref.msn))
-		d.msn.include(steps)
-		d.drift = max(d.drift, drift-ref.drift)
-		if s.idBehavior.sequential() {
-			d.idOffset.include(int64(int16(offset - s.idBehavior.idOffset(ref.id, ref.msn))))
-		}
-		if !s.rtp {
-			continue
-		}
-		d.ts.include(int64(int32(s.ts - ref.ts)))
-		if ticks := int64(s.ts) - int64(ref.ts); ticks != steps*stride {
-			d.tsInferred = false
-			d.tsScales = d.tsScales && ticks%stride == 0
-			steps = ticks / max(stride, 1)
-		}
-		d.scaledTS.include(steps)
+		msn = msn.with(steps)
+		id = id.with(int64(int16(offset - behavior.idOffset(ref.id, ref.msn))))
+		offLine |= int64(s.ts) - int64(ref.ts) - steps*stride
+	}
+	if !behavior.sequential() {
+		id = span{}
+	}
+	d.msn, d.idOffset = msn, id
+	d.tsInferred, d.tsScales = offLine == 0, stride != 0
+	d.scaledTS, d.ts = msn, span{msn.min * stride, msn.max * stride}
+	if !d.tsInferred {
+		w.measureTimestamp(d, s, n)
+	}
+}
+
+func (w *window) measureTimestamp(d *deltas, s *state, n uint8) {
+	d.scaledTS, d.ts = span{}, span{}
+	stride := int64(max(s.tsStride, 1))
+	for age := range n {
+		ref := w.at(age)
+		ticks := int64(s.ts) - int64(ref.ts)
+		d.ts = d.ts.with(int64(int32(s.ts - ref.ts)))
+		d.scaledTS = d.scaledTS.with(ticks / stride)
+		d.tsScales = d.tsScales && ticks%stride == 0
 	}
 }
