@@ -19,7 +19,7 @@ type guestLink struct {
 	far box
 }
 
-// newGuestLink does not make the test parallel, since one guest takes two cores.
+// newGuestLink does not make the test parallel, since a guest can take two cores.
 func newGuestLink(t *testing.T, o vm.Options) guestLink {
 	t.Helper()
 	bed, err := testbed.New(testbed.Options{})
@@ -43,8 +43,12 @@ func (l guestLink) status(t *testing.T) (r metrics.Report, running bool) {
 func (l guestLink) awaitPeers(t *testing.T) (r metrics.Report) {
 	t.Helper()
 	eventually(t, "the ends to meet", func() bool {
+		// A command is slow in the guest, and would hold up the start that is awaited.
+		if l.far.status(t).Peer.State != "up" {
+			return false
+		}
 		r, _ = l.status(t)
-		return r.Peer.State == "up" && l.far.status(t).Peer.State == "up"
+		return r.Peer.State == "up"
 	})
 	return r
 }

@@ -65,7 +65,7 @@ func todaysPackage(t *testing.T) string {
 
 func (l guestLink) awaitBoot(t *testing.T) {
 	t.Helper()
-	l.Run(t, "until systemctl is-active --quiet multi-user.target; do sleep 1; done")
+	l.Run(t, "until systemctl is-active --quiet multi-user.target; do sleep 3; done")
 }
 
 // install follows the manual.

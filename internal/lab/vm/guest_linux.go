@@ -68,8 +68,13 @@ func Boot(t testing.TB, bed *testbed.Bed, o Options) *Guest {
 	g := &Guest{LAN: "eth0", WAN: "eth1"}
 	// An emulated processor is too slow for the kernel's test of its timer, and has nothing to mitigate.
 	kernelLine := "console=ttyS0 quiet no_timer_check mitigations=off cryptomgr.notests"
+	// Emulated processors spin while they wait for each other. A driver uses several queues only if it has several.
+	processors := "1"
+	if o.Model.Queues > 1 {
+		processors = "2"
+	}
 	args := []string{
-		"-nodefaults", "-display", "none", "-machine", "q35", "-accel", "tcg", "-smp", "2", "-m", "1024",
+		"-nodefaults", "-display", "none", "-machine", "q35", "-accel", "tcg", "-smp", processors, "-m", "1024",
 		"-kernel", filepath.Join(boot, "vmlinuz"), "-initrd", initramfs(t, boot, o.Files),
 		"-serial", "file:" + console, "-chardev", "socket,id=shell,fd=3", "-serial", "chardev:shell",
 	}
