@@ -31,6 +31,27 @@
 # Take the LAN port down while the WAN port has no carrier, so that routers fail over.
 #pass-carrier: false
 
+# --- Routed links and hubs: see routed.md. A reload applies peer, peers and the keys.
+
+# A routed remote has these hubs and a key-file, in place of wan.
+#peer: [hub1.example.net:9759, hub2.example.net:9759]
+# A routed hub has this in place of wan.
+#listen: ":9759"
+# A hub's remotes, in place of key-file. With wan, they share its Ethernet segment.
+#peers:
+#  - name: ship-1
+#    key-file: ship-1.key
+#    vlans: [untagged, 10-19]
+#    wan-rate: 512k
+#max-stations: 1024
+#flood-rate: 64k
+# A remote of a hub on a shared segment has this and a key-file.
+#segment: false
+# Seal a bridged link. It then fails closed.
+#encrypt: false
+# The key to use until the far end has the one in key-file.
+#old-key-file: link.key.old
+
 # --- Pacing and priority
 
 # The modem's rate in bits a second. With it, frames queue here and priority traffic goes first.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -16,14 +17,16 @@ func init() { commands = append(commands, newRun) }
 
 func newRun() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "run --lan IF --wan IF",
-		Short: "Run the appliance between two ports",
-		Long: `Run the appliance between two ports.
+		Use:   "run --lan IF (--wan IF | --peer HOST:PORT | --listen ADDR:PORT)",
+		Short: "Run the appliance",
+		Long: `Run the appliance between two ports, or between one port and a routed link.
 
-SIGHUP reloads the bypass and RTP rules and the log level. SIGINT and SIGTERM
-stop it in good order. However it stops, the ports go on forwarding frames as
-they are, until "hcappliance detach".`,
+SIGHUP reloads the bypass and RTP rules, the log level, and the peers and keys of a
+routed, encrypted or shared link. SIGINT and SIGTERM stop it in good order. However
+it stops, a routed or encrypted link fails closed. On any other, the ports go on
+forwarding frames as they are, until "hcappliance detach".`,
 		Example: "  hcappliance run --lan eth0 --wan eth1 --link satellite --wan-rate 2M\n" +
+			"  hcappliance run --lan eth0 --peer hub.example.net:9759 --key-file link.key\n" +
 			"  hcappliance run --config /etc/hcappliance/hcappliance.yaml --check",
 		Args:        cobra.NoArgs,
 		Annotations: map[string]string{reloadsOnHangUp: ""},
@@ -49,7 +52,21 @@ func checkSettings(cmd *cobra.Command, settings *config.Settings) error {
 		return err
 	}
 	showWarnings(cmd, a.Warnings)
-	_, err = fmt.Fprintf(cmd.OutOrStdout(), "The settings are good: LAN %s, WAN %s, scheme %s, hold %v, WAN rate %d bit/s, %d bypass and %d RTP rules.\n",
-		inert(a.LAN), inert(a.WAN), a.Scheme, a.Hold, a.Rate, len(a.Rules.Bypass), len(a.Rules.RTP))
+	_, err = fmt.Fprintf(cmd.OutOrStdout(), "The settings are good: LAN %s, %s, scheme %s, hold %v, WAN rate %d bit/s, %d bypass and %d RTP rules.\n",
+		inert(a.LAN), inert(farSide(a)), a.Scheme, a.Hold, a.Rate, len(a.Rules.Bypass), len(a.Rules.RTP))
 	return err
+}
+
+func farSide(a *config.Appliance) string {
+	switch {
+	case len(a.Hubs) > 0:
+		return "sealed link to " + strings.Join(a.Hubs, " or ")
+	case a.Routed():
+		return fmt.Sprintf("listening on %v for %d peers", a.Listen, len(a.Peers))
+	case a.Encrypt:
+		return fmt.Sprintf("WAN %s sealed with %d peers", a.WAN, len(a.Peers))
+	case a.Segment:
+		return fmt.Sprintf("WAN %s shared with %d peers", a.WAN, len(a.Peers))
+	}
+	return "WAN " + a.WAN
 }

@@ -26,6 +26,7 @@ func statusTable(before, now *metrics.Report) string {
 	p.ports()
 	p.traffic()
 	p.causes()
+	p.peers()
 	p.profiles()
 	p.reasons("NOT COMPRESSED", before.Uncompressed, now.Uncompressed)
 	p.reasons("DROPPED", statusDrops(before), statusDrops(now))
@@ -56,7 +57,7 @@ func (p statusPage) summary() {
 		state = "NOT SERVING: waiting for the ports"
 	}
 	p.row("Appliance\t%s; version %s, up %v, workers %d", state, r.Build.Version, time.Duration(r.Uptime)*time.Second, r.Workers)
-	p.row("Peer\t%s: %s", strings.TrimSpace(r.Peer.State+" "+r.Peer.MAC), r.Peer.Explanation)
+	p.link()
 	if r.Peer.Format != 0 {
 		p.row("\tlink format %d", r.Peer.Format)
 	}
@@ -85,6 +86,9 @@ func (p statusPage) summary() {
 func (p statusPage) ports() {
 	p.row("\nPORT\tINTERFACE\tCARRIER\tXDP\tAF_XDP\tQUEUES\tMTU")
 	for i, port := range []metrics.Port{p.now.LAN, p.now.WAN} {
+		if i == 1 && p.now.Link.Carrier == metrics.UDP {
+			break
+		}
 		carrier := map[bool]string{true: "yes", false: "NO"}[port.Carrier]
 		p.row("%s\t%s\t%s\t%s\t%s\t%d\t%d", [...]string{"lan", "wan"}[i], port.Name, carrier, port.XDP, port.Copy, port.Queues, port.MTU)
 	}

@@ -19,28 +19,34 @@ import (
 
 const topFlows = 10
 
-// Appliance is one end of a link on live ports. Any goroutine may call Status and SetRules.
+// Appliance is one end of a link on live ports. Any goroutine may call Status, SetRules and SetPeers.
 type Appliance struct {
 	log     *slog.Logger
 	started time.Time
 	claims  []io.Closer
 	watch   watch
+	// answering is whether a remote's hub is up.
+	answering atomic.Bool
 
 	// The shards never take the mutex.
 	mutex   sync.Mutex
 	config  Config
+	roster  roster
 	engine  *engine // nil while a port is missing
 	past    Status  // the counts of earlier engines, and the state of the ports
 	watched time.Time
 }
 
-// Start takes over the two ports and starts the shards. Run must follow.
+// Start takes over the ports and starts the shards. Run must follow.
 // If Start fails, it leaves the ports as it found them.
 func Start(config Config) (_ *Appliance, err error) {
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
 	a := &Appliance{config: config, log: config.Log, started: time.Now(), watched: time.Now()}
+	a.roster.Peering = config.Peering
+	a.watch.lookups = map[string]context.CancelFunc{}
+	a.past.Peering = PeeringStatus{Active: config.HasHandshakes(), Routed: config.Routed(), Sealed: config.Sealed()}
 	if a.log == nil {
 		a.log = slog.Default()
 	}
@@ -48,7 +54,7 @@ func Start(config Config) (_ *Appliance, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if ports[bpf.LAN].Index == ports[bpf.WAN].Index {
+	if !config.Routed() && ports[bpf.LAN].Index == ports[bpf.WAN].Index {
 		return nil, fmt.Errorf("%s and %s are one port: give two", config.LAN, config.WAN)
 	}
 	if err := netport.Preflight(); err != nil {
@@ -72,11 +78,13 @@ func Start(config Config) (_ *Appliance, err error) {
 	return a, nil
 }
 
-func (a *Appliance) inspect() (ports [bpf.NumSides]*netport.Port, err error) {
-	for side, name := range [...]string{a.config.LAN, a.config.WAN} {
-		if ports[side], err = netport.Inspect(name); err != nil {
-			return ports, err
+func (a *Appliance) inspect() (ports []*netport.Port, err error) {
+	for _, name := range a.config.portNames() {
+		p, err := netport.Inspect(name)
+		if err != nil {
+			return nil, err
 		}
+		ports = append(ports, p)
 	}
 	return ports, nil
 }
@@ -88,7 +96,7 @@ func (a *Appliance) release() {
 }
 
 // build starts an engine on the ports. A port that is down is brought up if it is new to the appliance.
-func (a *Appliance) build(ports [bpf.NumSides]*netport.Port, first bool) error {
+func (a *Appliance) build(ports []*netport.Port, first bool) error {
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
 	var fresh []*netport.Port
@@ -99,7 +107,9 @@ func (a *Appliance) build(ports [bpf.NumSides]*netport.Port, first bool) error {
 			a.log.Info("taking over from the programs on the port", "port", p.Name)
 		}
 	}
-	e, err := newEngine(a.config, ports, a.log)
+	config := a.config
+	config.Peers = a.roster.peers()
+	e, err := newEngine(config, ports, a.log)
 	if err != nil {
 		for _, p := range fresh {
 			_, undoErr := netport.Detach(p.Name)
@@ -108,7 +118,7 @@ func (a *Appliance) build(ports [bpf.NumSides]*netport.Port, first bool) error {
 		return err
 	}
 	if first {
-		fresh = ports[:]
+		fresh = ports
 	}
 	for _, p := range fresh {
 		if err := p.SetUp(true); err != nil {
@@ -136,7 +146,6 @@ func (a *Appliance) retire() {
 	defer a.mutex.Unlock()
 	a.engine.addCounts(&a.past)
 	a.past.Link.Flows, a.past.Link.Contexts, a.past.Link.Envelopes = 0, 0, 0
-	a.past.Peer.Restarts += a.engine.end.Peer().Status().Restarts
 	a.engine.close()
 	a.engine = nil
 }
@@ -148,12 +157,13 @@ func (a *Appliance) Run(ctx context.Context) (err error) {
 	ticker := time.NewTicker(watchInterval)
 	defer ticker.Stop()
 	var changed atomic.Bool
-	if err := netport.Watch(ctx, &changed, a.config.LAN, a.config.WAN); err != nil {
+	if err := netport.Watch(ctx, &changed, a.config.portNames()...); err != nil {
 		a.log.Warn("changes to the ports will take up to a second to be noticed", "error", err)
 	}
 	// The ports may have changed, or gained carrier, since Start.
 	changed.Store(true)
 	for ctx.Err() == nil {
+		a.followHubs(ctx)
 		select {
 		case <-ctx.Done():
 		case <-ticker.C:
@@ -165,11 +175,15 @@ func (a *Appliance) Run(ctx context.Context) (err error) {
 	}
 	a.retire()
 	a.releaseLAN()
+	if a.config.Sealed() && !a.config.DetachOnExit {
+		a.log.Info("stopped; the link is sealed, so nothing crosses")
+		return nil
+	}
 	if !a.config.DetachOnExit {
 		a.log.Info("stopped; the ports go on forwarding until `hcappliance detach`")
 		return nil
 	}
-	for _, name := range [...]string{a.config.LAN, a.config.WAN} {
+	for _, name := range a.config.portNames() {
 		if _, detachErr := netport.Detach(name); !errors.Is(detachErr, netport.ErrMissing) {
 			err = errors.Join(err, detachErr)
 		}
@@ -186,8 +200,7 @@ func (a *Appliance) Status() Status {
 	if e := a.engine; e != nil {
 		e.addCounts(&s)
 		s.Serving, s.Healthy = true, s.Healthy && e.healthy()
-		s.Peer, s.TopFlows = e.end.Peer().Status(), e.end.TopFlows(topFlows)
-		s.Peer.Restarts += a.past.Peer.Restarts
+		e.end.describe(&s)
 		for side := range e.ports {
 			total, free := e.ports[side].device.Chunks()
 			s.Buffers, s.FreeBuffers = s.Buffers+total, s.FreeBuffers+free

@@ -26,5 +26,8 @@ func (*Appliance) Status() Status { return Status{} }
 // SetRules fails on this system.
 func (*Appliance) SetRules(rule.Set) error { return errNotLinux }
 
+// SetPeers fails on this system.
+func (*Appliance) SetPeers(Peering) error { return errNotLinux }
+
 // Detach fails on this system.
 func Detach(...string) ([]string, error) { return nil, errNotLinux }

@@ -14,7 +14,8 @@ import (
 // Config describes an appliance. It takes the link's MAC, MTU, Lanes and Origin from the ports and the clock.
 type Config struct {
 	dataplane.Config
-	// LAN and WAN name the ports.
+	Peering
+	// LAN and WAN name the ports. A routed link has no WAN port.
 	LAN, WAN string
 	// Workers is the number of shards. 0 means one for each LAN queue, leaving a core free.
 	Workers int
@@ -36,12 +37,18 @@ type Config struct {
 // Check reports the first thing that is wrong with c, without looking at the ports.
 func (c *Config) Check() error {
 	switch {
-	case c.LAN == "" || c.WAN == "":
-		return errors.New("the appliance needs two ports: give --lan and --wan")
+	case c.LAN == "" && c.Routed():
+		return errors.New("the appliance needs the port that faces the hosts: give --lan")
+	case c.LAN == "" || c.WAN == "" && !c.Routed():
+		return errors.New("the appliance needs two ports: give --lan and --wan, or for a routed link --lan with --peer or --listen")
 	case c.LAN == c.WAN:
 		return fmt.Errorf("%s cannot be both the LAN and the WAN port: give two ports", c.LAN)
 	case c.Workers < 0 || c.Workers > link.MaxLanes:
 		return fmt.Errorf("the number of workers is %d, and must be from 1 to %d, or 0 to choose", c.Workers, link.MaxLanes)
+	case c.HasHandshakes():
+		return c.checkPeering()
+	case len(c.Peers) > 0:
+		return errors.New("peers need a routed link, an encrypted one or a shared segment")
 	}
 	end := c.Config
 	end.Lanes, end.Origin = max(c.Workers, 1), time.Now()
@@ -78,7 +85,9 @@ type Status struct {
 	Healthy bool
 	Workers int
 	Ports   [bpf.NumSides]PortStatus
+	// Peer, on a hub, is that of the first remote that is up.
 	Peer    link.Status
+	Peering PeeringStatus
 	// Link counts what went through the shards, and Classifier what came in at the ports.
 	Link       link.Stats
 	Classifier bpf.Counts

@@ -13,22 +13,22 @@ import (
 	"github.com/panjf2000/ants/v2"
 
 	"github.com/hcappliance/hcappliance/bpf"
-	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/host/netport"
+	"github.com/hcappliance/hcappliance/internal/host/udp"
 	"github.com/hcappliance/hcappliance/internal/host/xsk"
 )
 
-// leaveTime is the longest that a stopping appliance waits for the peer to stop sending bundles.
-const leaveTime = 2 * time.Second
-
-// An engine is the classifiers, sockets and shards for two ports of one shape.
+// An engine is the classifiers, sockets and shards for ports of one shape.
 // When a port changes, a new engine takes its place, as if the process had restarted.
 type engine struct {
-	ports      [bpf.NumSides]port
+	ports      []port // by side; a routed link has only the LAN's
+	socket     *udp.Socket
+	door       *netport.Door
+	sealed     bool
 	classifier *bpf.Classifier
-	end        *dataplane.End
+	end        end
 	origin     time.Time
 	hold       time.Duration
 
@@ -38,19 +38,24 @@ type engine struct {
 	stopping atomic.Bool
 }
 
-func newEngine(config Config, found [bpf.NumSides]*netport.Port, log *slog.Logger) (_ *engine, err error) {
-	e := &engine{origin: time.Now(), hold: config.Hold}
+func newEngine(config Config, found []*netport.Port, log *slog.Logger) (_ *engine, err error) {
+	e := &engine{ports: make([]port, len(found)), sealed: config.Sealed(), origin: time.Now(), hold: config.Hold}
 	defer func() {
 		if err != nil {
 			e.stop()
 			e.close()
 		}
 	}()
+	if config.Routed() {
+		if e.socket, err = udp.Open(udp.Options{Local: config.Listen, Mark: bpf.MarkCarrier}); err != nil {
+			return nil, err
+		}
+	}
 	shards, err := e.attach(&config, found)
 	if err != nil {
 		return nil, err
 	}
-	for side := range bpf.NumSides {
+	for side := range bpf.Side(len(e.ports)) {
 		if err := e.ports[side].open(e.classifier, side, shards, config.ZeroCopy); err != nil {
 			return nil, err
 		}
@@ -59,14 +64,12 @@ func newEngine(config Config, found [bpf.NumSides]*netport.Port, log *slog.Logge
 		}
 	}
 
-	lan, wan := &e.ports[bpf.LAN], &e.ports[bpf.WAN]
-	end := config.Config
-	end.MAC, end.MTU, end.Origin, end.Rules = wan.MAC, wan.MTU, e.origin, rule.Set{}
-	pairs := make([]dataplane.Ports, shards)
-	for shard := range pairs {
-		pairs[shard] = dataplane.Ports{LAN: lan.forShard(shard), WAN: wan.forShard(shard)}
+	if config.HasHandshakes() {
+		e.end, err = e.newNodeEnd(&config)
+	} else {
+		e.end, err = e.newPairEnd(&config, shards)
 	}
-	if e.end, err = dataplane.NewEnd(end, pairs, e.now()); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	if err := e.setRules(config.Rules); err != nil {
@@ -76,24 +79,34 @@ func newEngine(config Config, found [bpf.NumSides]*netport.Port, log *slog.Logge
 }
 
 // attach puts classifiers on both ports, and returns the number of shards that they steer to.
-func (e *engine) attach(config *Config, found [bpf.NumSides]*netport.Port) (shards int, err error) {
-	if err := errors.Join(checkPort(found[bpf.LAN]), checkPort(found[bpf.WAN])); err != nil {
+func (e *engine) attach(config *Config, found []*netport.Port) (shards int, err error) {
+	for _, p := range found {
+		err = errors.Join(err, checkPort(p))
+	}
+	if err != nil {
 		return 0, err
 	}
 	for side, p := range found {
 		e.ports[side].prepare(p, config.GenericXDP)
 	}
+	if e.sealed {
+		if err := e.ports[bpf.LAN].join(); err != nil {
+			return 0, err
+		}
+	}
 	// virtio_net adds queues when it is first given XDP, and the classifiers must then be loaded again for those.
 	for range 3 {
 		shards = config.Workers
-		if shards == 0 {
+		if config.HasHandshakes() {
+			shards = 1
+		} else if shards == 0 {
 			shards = max(1, min(e.ports[bpf.LAN].RxQueues, runtime.NumCPU()-1, link.MaxLanes))
 		}
 		if err := e.load(config.EtherType, shards); err != nil {
 			return 0, err
 		}
 		settled := true
-		for side := range bpf.NumSides {
+		for side := range bpf.Side(len(e.ports)) {
 			unchanged, err := e.ports[side].attach(e.classifier, side, config.GenericXDP)
 			if err != nil {
 				return 0, err
@@ -115,7 +128,10 @@ func checkPort(p *netport.Port) error {
 }
 
 func (e *engine) load(etherType uint16, shards int) error {
-	config := bpf.Config{EtherType: etherType, Shards: shards, WANMTU: e.ports[bpf.WAN].MTU}
+	config := bpf.Config{EtherType: etherType, Shards: shards, Queues: [...]int{1, 1}, Sealed: e.sealed}
+	if !e.sealed {
+		config.WANMTU = e.ports[bpf.WAN].MTU
+	}
 	for side := range e.ports {
 		p := &e.ports[side]
 		config.Ifindex[side] = p.Index
@@ -152,31 +168,38 @@ func (e *engine) followAddresses() error {
 }
 
 // fits reports whether the ports are still as the engine was built for.
-func (e *engine) fits(found [bpf.NumSides]*netport.Port) bool {
-	return e.ports[bpf.LAN].Shape == found[bpf.LAN].Shape && e.ports[bpf.WAN].Shape == found[bpf.WAN].Shape
+func (e *engine) fits(found []*netport.Port) bool {
+	if e.sealed {
+		if address, err := found[bpf.LAN].Address(); err == nil && address.IsValid() && !e.ports[bpf.LAN].joined {
+			return false
+		}
+	}
+	return slices.EqualFunc(e.ports, found, func(p port, now *netport.Port) bool { return p.Shape == now.Shape })
 }
 
-// setRules gives the bypass rules to the classifier, so the shards need not look at them.
+// setRules gives the bypass rules to the classifier, so the shards need not look at them. On a sealed link nothing may go round the shards.
 func (e *engine) setRules(rules rule.Set) error {
+	if e.sealed {
+		return e.end.setRules(rules)
+	}
 	if err := e.classifier.SetBypass(rules.Bypass); err != nil {
 		return err
 	}
-	return e.end.Peer().SetRules(rule.Set{RTP: rules.RTP})
+	return e.end.setRules(rule.Set{RTP: rules.RTP})
 }
 
 func (e *engine) now() time.Duration { return time.Since(e.origin) }
 
 func (e *engine) start(busyPoll bool, log *slog.Logger) (err error) {
-	if e.pool, err = ants.NewPool(len(e.end.Shards()), ants.WithDisablePurge(true)); err != nil {
+	if e.pool, err = ants.NewPool(len(e.end.shards()), ants.WithDisablePurge(true)); err != nil {
 		return err
 	}
 	// Shard 0 invites the peer's bundles, so it starts last.
-	for number, shard := range slices.Backward(e.end.Shards()) {
-		lan, wan := e.ports[bpf.LAN].device.Port(number), e.ports[bpf.WAN].device.Port(number)
-		waiter := xsk.NewWaiter(lan, wan)
+	for number, shard := range slices.Backward(e.end.shards()) {
+		ports, waiter := e.portsOf(number)
 		w := &worker{
-			number: number, shard: shard, ports: [...]sendingPort{lan, wan}, waiter: waiter,
-			steering: e.classifier, peerLanes: e.peerLanes, now: e.now, stopping: &e.stopping,
+			number: number, shard: shard, ports: ports, waiter: waiter,
+			steering: e.classifier, peerLanes: e.end.peerLanes, now: e.now, stopping: &e.stopping,
 			rhythm: xsk.NewRhythm(waiter, e.now, e.hold, busyPoll), log: log.With("shard", number),
 		}
 		e.workers = append(e.workers, w)
@@ -193,7 +216,14 @@ func (e *engine) start(busyPoll bool, log *slog.Logger) (err error) {
 	return nil
 }
 
-func (e *engine) peerLanes() int { return e.end.Peer().Status().Lanes }
+func (e *engine) portsOf(shard int) ([]sendingPort, *xsk.Waiter) {
+	lan := e.ports[bpf.LAN].device.Port(shard)
+	if e.socket != nil {
+		return []sendingPort{lan}, xsk.NewSocketWaiter(lan, e.socket)
+	}
+	wan := e.ports[bpf.WAN].device.Port(shard)
+	return []sendingPort{lan, wan}, xsk.NewWaiter(lan, wan)
+}
 
 func (e *engine) healthy() bool {
 	return !slices.ContainsFunc(e.workers, func(w *worker) bool { return !w.holdsLease() })
@@ -206,10 +236,9 @@ func (e *engine) failed() bool {
 
 // leave tells the peer to send no more bundles, and waits for those under way.
 func (e *engine) leave() {
-	peer := e.end.Peer()
-	peer.Leave()
+	e.end.leave()
 	for start := time.Now(); time.Since(start) < leaveTime; time.Sleep(5 * time.Millisecond) {
-		if status := peer.Status(); status.State == link.Leaving && !status.PeerBundling {
+		if e.end.hasLeft() {
 			break
 		}
 	}
@@ -233,15 +262,19 @@ func (e *engine) close() {
 		}
 	}
 	closing.Wait()
+	if e.socket != nil {
+		e.socket.Close()
+	}
+	if e.door != nil {
+		e.door.Close()
+	}
 	if e.classifier != nil {
 		e.classifier.Close()
 	}
 }
 
 func (e *engine) addCounts(s *Status) {
-	stats := e.end.Stats()
-	s.Link.Add(&stats)
-	s.Panics += e.end.Panics()
+	e.end.addCounts(s)
 	for _, w := range e.workers {
 		s.Panics += w.panics.Load()
 	}

@@ -37,7 +37,7 @@ func (w *worker) renew(now time.Duration) {
 	until := time.Duration(w.until.Load())
 	switch {
 	case w.troubled == troubledRenewals:
-		w.log.Error("the shard cannot send, so its frames cross as they are")
+		w.log.Error("the shard cannot send, so its frames cross as they are, unless the link is sealed")
 		w.endLease()
 		w.discard()
 		w.restUntil = now + 2*leaseTime

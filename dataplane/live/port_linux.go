@@ -19,6 +19,8 @@ type port struct {
 	driver           netport.Driver
 	native, zeroCopy bool
 	device           *xsk.Device
+	// joined is set on the LAN port of a sealed link, if the box has an address there.
+	joined bool
 	// warnings tell the operator of what works less well than it should.
 	warnings []error
 }
@@ -37,6 +39,20 @@ func (p *port) prepare(found *netport.Port, generic bool) {
 	if p.NeedsRelay(p.driver, generic) {
 		p.makeRelay()
 	}
+}
+
+// join gives a port with an address a relay. XDP cannot give a broadcast both to a
+// shard and to the box, nor see what the box sends, but tc can copy either into a relay.
+func (p *port) join() error {
+	address, err := p.Address()
+	p.joined = address.IsValid()
+	if !p.joined || p.relayed() {
+		return err
+	}
+	if err := p.MakeRelay(); err != nil {
+		return fmt.Errorf("%s has an address, and needs a relay for the box's own traffic: %w", p.Name, err)
+	}
+	return nil
 }
 
 func (p *port) makeRelay() {
@@ -70,9 +86,11 @@ func (p *port) queuesRead() int {
 func (p *port) attach(classifier *bpf.Classifier, side bpf.Side, generic bool) (unchanged bool, err error) {
 	// RSS would put a flow's bundles and its plain frames in different queues, and time stamps can restore
 	// only the order in which the queues were served.
-	attachment, err := p.Attach(netport.Programs{
-		XDP: classifier.XDP(side).FD(), Ingress: classifier.Cross().FD(), Generic: generic, OneQueue: side == bpf.WAN,
-	})
+	programs := netport.Programs{XDP: classifier.XDP(side).FD(), Ingress: classifier.Cross().FD(), Generic: generic, OneQueue: side == bpf.WAN}
+	if p.joined {
+		programs.Egress = classifier.JoinBox().FD()
+	}
+	attachment, err := p.Attach(programs)
 	if err != nil {
 		return false, netport.Explain(err)
 	}

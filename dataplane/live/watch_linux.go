@@ -1,6 +1,7 @@
 package live
 
 import (
+	"context"
 	"net"
 	"time"
 
@@ -29,23 +30,29 @@ type watch struct {
 	trouble    string
 	missed     [bpf.NumSides]uint64
 	lanDown    *netport.Hold // nil unless we took the LAN port down
+	// These are for a node: what was last logged of each peer, and what stops the lookups of each hub.
+	peers   map[string]peerSight
+	lookups map[string]context.CancelFunc
 }
 
 func (a *Appliance) look(changed bool) {
 	if a.watch.looks++; changed || a.engine == nil || a.watch.looks%portLooks == 0 {
 		a.lookAtPorts()
 	}
-	if a.engine != nil {
-		a.engine.end.Peer().SetUnwell(!a.engine.healthy())
-		a.lookAtPeer()
+	if node := a.node(); node != nil {
+		a.lookAtPeers(node)
+	} else if a.engine != nil {
+		peer := a.engine.end.(pairEnd).Peer()
+		peer.SetUnwell(!a.engine.healthy())
+		a.lookAtPeer(peer.Status())
 	}
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
 	a.watched = time.Now()
 }
 
-func (a *Appliance) lookAtPeer() {
-	was, is := a.watch.peer, a.engine.end.Peer().Status()
+func (a *Appliance) lookAtPeer(is link.Status) {
+	was := a.watch.peer
 	if is.Restarts > was.Restarts {
 		a.log.Info("the peer restarted, so contexts start afresh")
 	}
@@ -113,7 +120,7 @@ func (a *Appliance) lookAtPorts() {
 }
 
 // followPorts acts on what can change without a new engine.
-func (a *Appliance) followPorts(ports [bpf.NumSides]*netport.Port) {
+func (a *Appliance) followPorts(ports []*netport.Port) {
 	if err := a.engine.followAddresses(); err != nil {
 		a.log.Debug("cannot tell whether the ports have addresses", "error", err)
 	}

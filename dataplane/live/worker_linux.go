@@ -8,7 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hcappliance/hcappliance/bpf"
 	"github.com/hcappliance/hcappliance/internal/host/xsk"
 )
 
@@ -49,7 +48,7 @@ type (
 type worker struct {
 	number    int
 	shard     shard
-	ports     [bpf.NumSides]sendingPort
+	ports     []sendingPort
 	waiter    waiter
 	steering  steering
 	peerLanes func() int
@@ -154,8 +153,13 @@ func (w *worker) drain() {
 }
 
 func (w *worker) flushed() bool {
-	lan, wan := w.ports[bpf.LAN].Flushed(), w.ports[bpf.WAN].Flushed()
-	return lan && wan
+	all := true
+	for _, p := range w.ports {
+		if !p.Flushed() {
+			all = false
+		}
+	}
+	return all
 }
 
 func (w *worker) awaitDrivers(deadline time.Duration) {

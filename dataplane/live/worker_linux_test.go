@@ -31,7 +31,7 @@ type rig struct {
 func newRig(t *testing.T, stopAt time.Duration) *rig {
 	r := &rig{stopAt: stopAt, script: func() {}}
 	r.worker = &worker{
-		shard: r, ports: [...]sendingPort{r, r}, waiter: r, steering: r, stopping: new(atomic.Bool),
+		shard: r, ports: []sendingPort{r, r}, waiter: r, steering: r, stopping: new(atomic.Bool),
 		peerLanes: func() int { return r.lanes }, now: func() time.Duration { return r.clock },
 		log: slog.New(slog.NewTextHandler(t.Output(), nil)),
 	}

@@ -50,7 +50,7 @@ func (s *Socket) decode(from *sockaddr) netip.AddrPort {
 	return netip.AddrPortFrom(address, port)
 }
 
-// zones spells the zone of a link-local address as its interface's index, as [Resolver] does.
+// zones spells the zone of a link-local address as its interface's index.
 type zones map[uint32]string
 
 func (z *zones) name(index uint32) string {

@@ -6,6 +6,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/hcappliance/hcappliance/dataplane/datagram"
 )
 
 // control has room for a message's local address, class and segment size, in both families. Its words align the headers.
@@ -26,12 +28,12 @@ func appendControl(b []byte, level, kind int32, data []byte) []byte {
 }
 
 // write describes d to the kernel, and returns the length of that. A segment size of 0 is one datagram.
-func (c *control) write(d *Datagram, segment int) int {
+func (c *control) write(d *datagram.Datagram, segment int) int {
 	b := c.bytes()[:0]
 	var word [4]byte
 	ipv4 := d.Remote.Addr().Unmap().Is4()
-	if d.Class != 0 {
-		binary.NativeEndian.PutUint32(word[:], uint32(d.Class))
+	if d.TOS != 0 {
+		binary.NativeEndian.PutUint32(word[:], uint32(d.TOS))
 		if ipv4 {
 			b = appendControl(b, unix.SOL_IP, unix.IP_TOS, word[:])
 		} else {
@@ -56,16 +58,16 @@ func (c *control) write(d *Datagram, segment int) int {
 }
 
 // read fills in d's local address and class from what the kernel wrote, and returns the segment size, or 0.
-func (c *control) read(length int, d *Datagram) (segment int) {
+func (c *control) read(length int, d *datagram.Datagram) (segment int) {
 	type kind struct{ level, name int32 }
 	for b := c.bytes()[:length]; len(b) >= unix.SizeofCmsghdr; {
 		header := (*unix.Cmsghdr)(unsafe.Pointer(&b[0]))
 		data := b[unix.CmsgLen(0):header.Len]
 		switch (kind{header.Level, header.Type}) {
 		case kind{unix.SOL_IP, unix.IP_TOS}:
-			d.Class = data[0]
+			d.TOS = data[0]
 		case kind{unix.SOL_IPV6, unix.IPV6_TCLASS}:
-			d.Class = uint8(binary.NativeEndian.Uint32(data))
+			d.TOS = uint8(binary.NativeEndian.Uint32(data))
 		case kind{unix.SOL_IP, unix.IP_PKTINFO}:
 			d.Local = netip.AddrFrom4([4]byte(data[unsafe.Offsetof(unix.Inet4Pktinfo{}.Addr):]))
 		case kind{unix.SOL_IPV6, unix.IPV6_PKTINFO}:

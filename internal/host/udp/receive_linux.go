@@ -4,6 +4,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/hcappliance/hcappliance/dataplane/datagram"
 )
 
 const (
@@ -22,8 +24,8 @@ type inbox struct {
 	buffers  []byte
 
 	next, count int
-	// current is the message that is being cut into datagrams of the segment size. Its Data is what is left.
-	current Datagram
+	// current is the message that is being cut into datagrams of the segment size. Its Payload is what is left.
+	current datagram.Datagram
 	segment int
 }
 
@@ -40,26 +42,27 @@ func (in *inbox) prepare() {
 
 // Receive fills the start of datagrams with those that are waiting, and returns how many.
 // They are valid until the next call, and the caller may write over their data.
-func (s *Socket) Receive(datagrams []Datagram) (n int) {
+// If it fills the slice, it may hold more, and those do not wake a poll.
+func (s *Socket) Receive(datagrams []datagram.Datagram) (n int) {
 	in := &s.in
-	if !s.Pending() {
+	if !s.pending() {
 		s.refill()
 	}
-	for n < len(datagrams) && s.Pending() {
-		if len(in.current.Data) == 0 && !s.openNext() {
+	for n < len(datagrams) && s.pending() {
+		if len(in.current.Payload) == 0 && !s.openNext() {
 			continue
 		}
-		length := min(in.segment, len(in.current.Data))
+		length := min(in.segment, len(in.current.Payload))
 		datagrams[n] = in.current
-		datagrams[n].Data = in.current.Data[:length:length]
-		in.current.Data = in.current.Data[length:]
+		datagrams[n].Payload = in.current.Payload[:length:length]
+		in.current.Payload = in.current.Payload[length:]
 		n++
 	}
 	return n
 }
 
-// Pending reports whether Receive holds datagrams that it has not handed out. Those do not wake a poll.
-func (s *Socket) Pending() bool { return s.in.next < s.in.count || len(s.in.current.Data) > 0 }
+// pending reports whether Receive holds datagrams that it has not handed out.
+func (s *Socket) pending() bool { return s.in.next < s.in.count || len(s.in.current.Payload) > 0 }
 
 func (s *Socket) refill() {
 	in := &s.in
@@ -82,7 +85,7 @@ func (s *Socket) openNext() bool {
 		s.truncated.Add(1)
 		return false
 	}
-	in.current = Datagram{Data: in.buffers[i*maxMessage:][:m.length], Remote: s.decode(&in.names[i])}
+	in.current = datagram.Datagram{Payload: in.buffers[i*maxMessage:][:m.length], Remote: s.decode(&in.names[i])}
 	in.segment = in.controls[i].read(int(m.Controllen), &in.current)
 	if in.segment == 0 {
 		in.segment = int(m.length)

@@ -2,11 +2,14 @@ package udp
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -28,14 +31,13 @@ func SystemLookup(ctx context.Context, host string) ([]netip.Addr, error) {
 	return net.DefaultResolver.LookupNetIP(ctx, "ip", host)
 }
 
-// Resolver follows the address of one hub. One goroutine calls its methods.
+// Resolver follows the addresses of one hub. One goroutine calls its methods.
 type Resolver struct {
 	host   string
 	port   uint16
 	lookup Lookup
 
-	known    []netip.Addr
-	current  netip.Addr
+	known    []netip.AddrPort
 	lookedAt time.Time // zero before the first lookup
 	heardAt  time.Time
 	retry    time.Duration
@@ -45,80 +47,86 @@ type Resolver struct {
 func NewResolver(hostPort string, lookup Lookup) (*Resolver, error) {
 	host, portText, err := net.SplitHostPort(hostPort)
 	port, portErr := strconv.ParseUint(portText, 10, 16)
-	if err != nil || portErr != nil || host == "" || port == 0 {
-		return nil, fmt.Errorf("%q is not a host and a port", hostPort)
+	if err != nil || portErr != nil || port == 0 || !isHost(host) {
+		return nil, errors.New("write one host and a port, such as hub.example.net:9759, 192.0.2.1:9759 or [2001:db8::1]:9759")
 	}
 	return &Resolver{host: host, port: uint16(port), lookup: lookup, retry: retryInterval}, nil
 }
 
-// Address returns where to send. It looks the name up when that is due, and so may block for some seconds.
-//
-// While the hub answers, its address stays for as long as the name has it. While it
-// does not, each lookup moves on to the name's next address. A failed lookup keeps those of the last good one.
-func (r *Resolver) Address(ctx context.Context, now time.Time, answering bool) (netip.AddrPort, error) {
-	interval, since := r.retry, r.heardAt
-	if r.lookedAt.After(since) || answering {
-		since = r.lookedAt
+// The last label of a name has a letter, which tells it from a mistyped IPv4 address.
+var nameSyntax = regexp.MustCompile(`^([\w-]{1,63}\.)*[\w-]*[A-Za-z][\w-]*\.?$`)
+
+func isHost(text string) bool {
+	if address, err := netip.ParseAddr(text); err == nil {
+		return isUnicast(address)
 	}
+	return nameSyntax.MatchString(text)
+}
+
+func isUnicast(address netip.Addr) bool {
+	return !address.Unmap().IsUnspecified() && !address.IsMulticast()
+}
+
+// Addresses returns where the hub may be, the best first. It looks the name up when that is due,
+// and so may block for some seconds. A failed lookup keeps the addresses of the last good one.
+func (r *Resolver) Addresses(ctx context.Context, now time.Time, answering bool) ([]netip.AddrPort, error) {
+	due := now.Sub(r.lookedAt) >= r.retry && now.Sub(r.heardAt) >= retryInterval
 	if answering {
-		interval = quietInterval
+		due = now.Sub(r.lookedAt) >= quietInterval
 		r.heardAt = now
 		r.retry = retryInterval
 	}
-	var err error
-	if r.lookedAt.IsZero() || now.Sub(since) >= interval {
-		r.lookedAt = now
-		err = r.refresh(ctx)
-		r.choose(answering)
+	if !due {
+		return r.known, nil
 	}
-	if !r.current.IsValid() {
-		return netip.AddrPort{}, err
+	// A box that has no address for its hub has no link, so it keeps asking at the first pace.
+	if !answering && len(r.known) > 0 {
+		r.retry = min(2*r.retry, longestRetry)
 	}
-	return netip.AddrPortFrom(r.current, r.port), err
+	r.lookedAt = now
+	found, err := r.find(ctx)
+	if err != nil {
+		return r.known, err
+	}
+	// A server may rotate its answers, which is no reason to disturb the link.
+	isNew := func(a netip.AddrPort) bool { return !slices.Contains(r.known, a) }
+	if len(found) != len(r.known) || slices.ContainsFunc(found, isNew) {
+		r.known = found
+	}
+	return r.known, nil
 }
 
-func (r *Resolver) refresh(ctx context.Context) error {
+func (r *Resolver) find(ctx context.Context) (found []netip.AddrPort, err error) {
 	if literal, err := netip.ParseAddr(r.host); err == nil {
-		return r.useLiteral(literal)
+		literal, err = WithZoneIndex(literal.Unmap())
+		return []netip.AddrPort{netip.AddrPortFrom(literal, r.port)}, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
-	found, err := r.lookup(ctx, r.host)
+	addresses, err := r.lookup(ctx, r.host)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	r.known = r.known[:0]
-	for _, address := range found {
-		r.known = append(r.known, address.Unmap())
-	}
-	// A server may rotate its answers. Only the first lookup goes by their order, so that every address gets its turn.
-	if r.current.IsValid() {
-		slices.SortFunc(r.known, netip.Addr.Compare)
-	}
-	return nil
-}
-
-// useLiteral spells a zone as its interface's index, which changes if the interface is made anew.
-func (r *Resolver) useLiteral(address netip.Addr) error {
-	zone := address.Zone()
-	if _, notIndex := strconv.Atoi(zone); zone != "" && notIndex != nil {
-		found, err := net.InterfaceByName(zone)
-		if err != nil {
-			return fmt.Errorf("the zone of %s: %w", address, err)
+	for _, address := range addresses {
+		if isUnicast(address) {
+			found = append(found, netip.AddrPortFrom(address.Unmap(), r.port))
 		}
-		address = address.WithZone(strconv.Itoa(found.Index))
 	}
-	r.known = []netip.Addr{address.Unmap()}
-	return nil
+	if len(found) == 0 {
+		return nil, fmt.Errorf("%s has no address that a host can have", r.host)
+	}
+	return found, nil
 }
 
-func (r *Resolver) choose(answering bool) {
-	at := slices.Index(r.known, r.current)
-	if len(r.known) == 0 || at >= 0 && answering {
-		return
+// WithZoneIndex spells the zone of a link-local address as its interface's index, as a [Socket] does.
+func WithZoneIndex(address netip.Addr) (netip.Addr, error) {
+	zone := address.Zone()
+	if strings.Trim(zone, "0123456789") == "" {
+		return address, nil
 	}
-	if at == len(r.known)-1 {
-		r.retry = min(2*r.retry, longestRetry)
+	found, err := net.InterfaceByName(zone)
+	if err != nil {
+		return address, fmt.Errorf("the zone of %s: %w", address, err)
 	}
-	r.current = r.known[(at+1)%len(r.known)]
+	return address.WithZone(strconv.Itoa(found.Index)), nil
 }

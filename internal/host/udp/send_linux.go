@@ -4,6 +4,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/hcappliance/hcappliance/dataplane/datagram"
 )
 
 const (
@@ -27,7 +29,7 @@ type outbox struct {
 
 // Send sends the datagrams in order, and returns how many the kernel took.
 // One that it refuses, as for want of a route, does not keep the others back.
-func (s *Socket) Send(datagrams []Datagram) (sent int) {
+func (s *Socket) Send(datagrams []datagram.Datagram) (sent int) {
 	for rest := datagrams; len(rest) > 0; {
 		batch := rest[:min(len(rest), sendBatch)]
 		taken, errno, failed := s.sendSome(batch, s.out.segments)
@@ -37,12 +39,11 @@ func (s *Socket) Send(datagrams []Datagram) (sent int) {
 		}
 		rest = rest[taken+failed:]
 	}
-	s.refused.Add(uint64(len(datagrams) - sent))
 	return sent
 }
 
 // sendApart is the fall-back for a run that was refused as one message.
-func (s *Socket) sendApart(run []Datagram, cause unix.Errno) (sent int) {
+func (s *Socket) sendApart(run []datagram.Datagram, cause unix.Errno) (sent int) {
 	// Before Linux 6.11, this is the answer on an interface that cannot finish checksums. It would be so every time.
 	if cause == unix.EIO {
 		s.out.segments = false
@@ -57,7 +58,7 @@ func (s *Socket) sendApart(run []Datagram, cause unix.Errno) (sent int) {
 
 // sendSome makes one system call. It returns how many datagrams were taken,
 // or else why the first message was refused and how many datagrams that held.
-func (s *Socket) sendSome(batch []Datagram, segments bool) (taken int, errno unix.Errno, failed int) {
+func (s *Socket) sendSome(batch []datagram.Datagram, segments bool) (taken int, errno unix.Errno, failed int) {
 	messages := s.describe(batch, segments)
 	n, errno := s.transfer(unix.SYS_SENDMMSG, messages)
 	s.out.full = errno == unix.EAGAIN
@@ -70,11 +71,11 @@ func (s *Socket) sendSome(batch []Datagram, segments bool) (taken int, errno uni
 	return taken, 0, 0
 }
 
-func (s *Socket) describe(batch []Datagram, segments bool) []message {
+func (s *Socket) describe(batch []datagram.Datagram, segments bool) []message {
 	out := &s.out
 	for i := range batch {
-		out.vectors[i].Base = unsafe.SliceData(batch[i].Data)
-		out.vectors[i].SetLen(len(batch[i].Data))
+		out.vectors[i].Base = unsafe.SliceData(batch[i].Payload)
+		out.vectors[i].SetLen(len(batch[i].Payload))
 	}
 	count := 0
 	for first := 0; first < len(batch); count++ {
@@ -84,7 +85,7 @@ func (s *Socket) describe(batch []Datagram, segments bool) []message {
 			length = runLength(batch[first:])
 		}
 		if length > 1 {
-			segment = len(d.Data)
+			segment = len(d.Payload)
 		}
 		m := &out.messages[count]
 		m.Name = &out.names[count][0]
@@ -100,18 +101,18 @@ func (s *Socket) describe(batch []Datagram, segments bool) []message {
 
 // runLength returns how many of the datagrams can go as one message: they have
 // the same headers, and the same size but for the last, which may be shorter.
-func runLength(datagrams []Datagram) int {
+func runLength(datagrams []datagram.Datagram) int {
 	first := &datagrams[0]
-	size := len(first.Data)
+	size := len(first.Payload)
 	n := 1
 	for ; n < len(datagrams) && (n+1)*size <= maxRun; n++ {
 		d := &datagrams[n]
 		switch {
-		case d.Remote != first.Remote || d.Local != first.Local || d.Class != first.Class:
+		case d.Remote != first.Remote || d.Local != first.Local || d.TOS != first.TOS:
 			return n
-		case len(d.Data) == 0 || len(d.Data) > size:
+		case len(d.Payload) == 0 || len(d.Payload) > size:
 			return n
-		case len(d.Data) < size:
+		case len(d.Payload) < size:
 			return n + 1
 		}
 	}

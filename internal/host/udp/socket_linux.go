@@ -13,16 +13,6 @@ import (
 // bufferLen is asked of the kernel for each direction. It holds some tens of milliseconds at a gigabit.
 const bufferLen = 4 << 20
 
-// Datagram is one UDP payload, with what the link needs of its headers.
-type Datagram struct {
-	Data   []byte
-	Remote netip.AddrPort
-	// Local is the address of this box that the datagram came to, or is to leave from. Left out, the route chooses.
-	Local netip.Addr
-	// Class is the DSCP and the ECN field, as the byte of the IP header that holds them.
-	Class uint8
-}
-
 // Options describes a socket.
 type Options struct {
 	// Local is where it listens. With no address, or an unspecified IPv6 one, that is every address of both families.
@@ -33,7 +23,7 @@ type Options struct {
 	NoOffload bool
 }
 
-// Socket is a UDP socket. One goroutine sends and receives, and any may call Stats.
+// Socket is a datagram.Socket. One goroutine sends and receives, and any may call Stats.
 type Socket struct {
 	fd    int
 	ipv6  bool // the family of the socket, which then serves IPv4 by mapped addresses
@@ -42,15 +32,17 @@ type Socket struct {
 	in    inbox
 	out   outbox
 
-	refused, truncated atomic.Uint64
+	truncated atomic.Uint64
 }
 
 // Open makes a socket in the network namespace of the calling thread.
 func Open(o Options) (*Socket, error) {
 	const kind = unix.SOCK_DGRAM | unix.SOCK_NONBLOCK | unix.SOCK_CLOEXEC
-	address := o.Local.Addr().Unmap()
+	address, err := WithZoneIndex(o.Local.Addr().Unmap())
+	if err != nil {
+		return nil, err
+	}
 	s := &Socket{ipv6: !address.Is4()}
-	var err error
 	if s.ipv6 {
 		s.fd, err = unix.Socket(unix.AF_INET6, kind, unix.IPPROTO_UDP)
 		s.ipv6 = !errors.Is(err, unix.EAFNOSUPPORT) || address.IsValid() && !address.IsUnspecified()
@@ -139,14 +131,12 @@ func (s *Socket) Local() netip.AddrPort { return s.local }
 // FD returns the socket, to wait on.
 func (s *Socket) FD() int { return s.fd }
 
-// Stats counts the datagrams that were lost in this box.
+// Stats counts the datagrams that arrived and were lost in this box.
 type Stats struct {
 	// Overrun is those for which the receive buffer had no room. The kernel counts a merged run as one, and wraps at 2^32.
 	Overrun uint64
 	// Truncated is those that were too long to receive.
 	Truncated uint64
-	// Refused is those that the kernel would not send: it had no route or no room, or they exceed the interface's MTU.
-	Refused uint64
 }
 
 // Stats returns the counts so far.
@@ -156,7 +146,7 @@ func (s *Socket) Stats() Stats {
 	// The option fails only on a closed socket, which has nothing to add.
 	_, _, _ = unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(s.fd), unix.SOL_SOCKET, unix.SO_MEMINFO,
 		uintptr(unsafe.Pointer(&memory)), uintptr(unsafe.Pointer(&length)), 0)
-	return Stats{Overrun: uint64(memory[unix.SK_MEMINFO_DROPS]), Truncated: s.truncated.Load(), Refused: s.refused.Load()}
+	return Stats{Overrun: uint64(memory[unix.SK_MEMINFO_DROPS]), Truncated: s.truncated.Load()}
 }
 
 // Close closes the socket. It may not be in use.

@@ -1,6 +1,7 @@
 package xsk
 
 import (
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -11,8 +12,12 @@ const retryTime = 100 * time.Microsecond
 
 // Waiter lets a shard sleep until one of its two ports has a frame.
 type Waiter struct {
-	lan, wan *Port
-	fds      []unix.PollFd // the WAN's, and then the LAN's
+	lan *Port
+	wan interface {
+		Ready() bool
+		Sending() bool
+	}
+	fds []unix.PollFd // the WAN's, and then the LAN's
 }
 
 // NewWaiter returns a waiter for a shard's ports.
@@ -26,14 +31,33 @@ func NewWaiter(lan, wan *Port) *Waiter {
 	return w
 }
 
+// Socket is an ordinary socket that takes the place of the WAN port.
+type Socket interface {
+	FD() int
+	Ready() bool
+}
+
+// kernelSocket leaves it to the kernel to move on what it has sent.
+type kernelSocket struct{ Socket }
+
+func (kernelSocket) Sending() bool { return false }
+
+// NewSocketWaiter returns a waiter for a LAN port and a socket.
+func NewSocketWaiter(lan *Port, wan Socket) *Waiter {
+	w := NewWaiter(lan, new(Port))
+	w.wan = kernelSocket{wan}
+	w.fds = slices.Insert(w.fds, 0, unix.PollFd{Fd: int32(wan.FD()), Events: unix.POLLIN})
+	return w
+}
+
 // Wait sleeps for the timeout at most. It does not wake for frames that the other port has no room for.
 func (w *Waiter) Wait(timeout time.Duration) {
 	first, end := 0, len(w.fds)
 	if !w.lan.Ready() {
-		first = len(w.wan.rx)
+		first = len(w.fds) - len(w.lan.rx)
 	}
 	if !w.wan.Ready() {
-		end = len(w.wan.rx)
+		end = len(w.fds) - len(w.lan.rx)
 	}
 	if end-first < len(w.fds) || w.lan.Sending() || w.wan.Sending() {
 		timeout = min(timeout, retryTime)

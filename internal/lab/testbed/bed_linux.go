@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/hcappliance/hcappliance/dataplane/link"
@@ -105,28 +104,13 @@ func (b *Bed) PlugHost(end int) error {
 	if err := Cable(b.Host(end), b.LAN(end), b.options.Queues, b.options.MTU); err != nil {
 		return err
 	}
-	return b.Host(end).Link(func(l netlink.Link) error {
-		for _, prefix := range []netip.Prefix{netip.PrefixFrom(IPv4[end], 24), netip.PrefixFrom(IPv6[end], 64)} {
-			address, err := netlink.ParseAddr(prefix.String())
-			if err == nil {
-				err = netlink.AddrAdd(l, address)
-			}
-			if err != nil {
-				return fmt.Errorf("giving a host the address %s: %w", prefix, err)
-			}
-		}
-		return nil
-	})
+	return errors.Join(b.Host(end).AddAddress(IPv4[end].String()+"/24"), b.Host(end).AddAddress(IPv6[end].String()+"/64"))
 }
 
 // Bridge joins each box's ports with a kernel bridge, to measure the link without appliances.
 func (b *Bed) Bridge() (err error) {
 	for _, box := range b.Boxes {
-		err = errors.Join(err, box.Do(func() error {
-			bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "bridge"}}
-			join := func(l netlink.Link) error { return netlink.LinkSetMaster(l, bridge) }
-			return errors.Join(netlink.LinkAdd(bridge), withLink(LAN, join), withLink(WAN, join), setUp(bridge.Name))
-		}))
+		err = errors.Join(err, box.Switch(LAN, WAN))
 	}
 	return err
 }
@@ -150,7 +134,10 @@ type Appliance struct {
 
 // StartAppliance runs an appliance in the namespace, on the ports lan and wan unless the configuration names others.
 func (n *Namespace) StartAppliance(config live.Config) (*Appliance, error) {
-	config.LAN, config.WAN = cmp.Or(config.LAN, LAN), cmp.Or(config.WAN, WAN)
+	config.LAN = cmp.Or(config.LAN, LAN)
+	if !config.Routed() {
+		config.WAN = cmp.Or(config.WAN, WAN)
+	}
 	a := &Appliance{done: make(chan error, 1)}
 	if err := n.Do(func() (err error) { a.Appliance, err = live.Start(config); return err }); err != nil {
 		return nil, err

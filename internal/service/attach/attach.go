@@ -41,6 +41,9 @@ func Run(ctx context.Context, o Options) error {
 	if _, err := os.Stat(lastGood); errors.Is(err, fs.ErrNotExist) || ctx.Err() != nil {
 		return broken
 	}
+	if config.MayAskForSeal(o.Config) {
+		return fmt.Errorf("a sealed link fails closed, so nothing is forwarded until this is mended: %w", broken)
+	}
 	o.Log.Warn("the configuration cannot be used, so the ports are those of the last good one", "error", broken)
 	settings, err := o.load(ctx, lastGood)
 	if err != nil {
@@ -96,6 +99,10 @@ func remember(from, to string) error {
 // forward starts an appliance and stops it at once. So the ports are set up by the code
 // that will serve them, and are left just as they are after any other stop.
 func (o Options) forward(c live.Config) error {
+	if c.Sealed() {
+		o.Log.Info("the link is sealed, so frames cross only while the appliance runs")
+		return nil
+	}
 	if c.DetachOnExit {
 		o.Log.Info("detach-on-exit is set, so frames cross only while the appliance runs")
 		return nil

@@ -44,10 +44,8 @@ func (s *Settings) LoadAppliance() (*Appliance, error) {
 		LogLevel: logLevels[v.logLevel], LogJSON: v.logFormat == "json", texts: map[string][]string{},
 	}
 	v.flags.VisitAll(func(f *pflag.Flag) { a.texts[f.Name] = f.Value.(*value).texts })
-	if v.keyFile != "" {
-		if a.Key, a.Warnings, err = readKey(v.keyFile); err != nil {
-			return nil, err
-		}
+	if a.Peering, a.Key, a.Warnings, err = v.peering(); err != nil {
+		return nil, err
 	}
 	if a.SCHCRules != nil {
 		a.Warnings = append(a.Warnings, a.SCHCRules.Warnings()...)
@@ -55,7 +53,7 @@ func (s *Settings) LoadAppliance() (*Appliance, error) {
 	if a.Pprof && a.MetricsAddr == "" {
 		return nil, errors.New("pprof is served on the metrics address, which is off: give --metrics-addr")
 	}
-	if a.Rate == 0 && v.flags.Changed("queue-time") {
+	if !v.paced() && v.flags.Changed("queue-time") {
 		a.Warnings = append(a.Warnings, "queue-time has no effect without wan-rate")
 	}
 	if p := a.Priority; p.Tag != 0 && p.DSCP == 0 && p.PCP == 0 {
@@ -67,6 +65,9 @@ func (s *Settings) LoadAppliance() (*Appliance, error) {
 // reloadable lists the keys that take effect without a restart.
 var reloadable = []string{"bypass", "rtp", "log-level"}
 
+// reloadablePeering lists those that also do on a link with handshakes, while it stays of one kind.
+var reloadablePeering = []string{"peers", "peer", "key-file", "old-key-file"}
+
 // NeedsRestart returns the keys in which next differs, and that a reload cannot change.
 func (a *Appliance) NeedsRestart(next *Appliance) (keys []string) {
 	for key, texts := range a.texts {
@@ -76,6 +77,9 @@ func (a *Appliance) NeedsRestart(next *Appliance) (keys []string) {
 			differs = !bytes.Equal(a.Key, next.Key)
 		case "rules":
 			differs = differs || a.SCHCRules != nil && a.SCHCRules.Fingerprint() != next.SCHCRules.Fingerprint()
+		}
+		if a.CanBecome(&next.Peering) && slices.Contains(reloadablePeering, key) {
+			continue
 		}
 		if differs && !slices.Contains(reloadable, key) {
 			keys = append(keys, key)

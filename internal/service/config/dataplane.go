@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane"
+	"github.com/hcappliance/hcappliance/dataplane/hub"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/offline/standard"
@@ -56,6 +57,9 @@ func (v *values) setTiming(c *dataplane.Config) {
 	case "microwave":
 		c.Timing, c.QueueTime = link.MicrowaveTiming(), microwaveQueueTime
 	}
+	if v.routed() && v.link == "" {
+		c.Hold = hub.DefaultConfig().Hold
+	}
 	override(v, "hold", &c.Hold, v.timing.Hold)
 	override(v, "round-trip", &c.RoundTrip, v.timing.RoundTrip)
 	override(v, "refresh", &c.Refresh, v.timing.Refresh)
@@ -72,7 +76,8 @@ func override[T any](v *values, name string, to *T, given T) {
 
 func (v *values) priority() (p link.Priority, err error) {
 	p = link.Priority{DSCP: union(v.priorityDSCP), PCP: uint8(union(v.priorityPCP)), Tag: uint8(v.priorityTag)}
-	if v.rate == 0 || len(v.priorityDSCP)+len(v.priorityPCP) > 0 {
+	// The network under a routed link has queues of its own, which can go by the DSCP of a datagram.
+	if !v.paced() && !v.routed() || len(v.priorityDSCP)+len(v.priorityPCP) > 0 {
 		return p, nil
 	}
 	if p.DSCP, err = parseDSCPs(defaultPriorityDSCP); err != nil {
@@ -82,6 +87,11 @@ func (v *values) priority() (p link.Priority, err error) {
 	p.PCP = uint8(pcp)
 	return p, err
 }
+
+func (v *values) routed() bool { return len(v.hubs) > 0 || v.listen.IsValid() }
+
+// paced counts any hub, since a reload may give it a peer with a rate.
+func (v *values) paced() bool { return v.rate != 0 || len(v.peers) > 0 }
 
 func union(sets []uint64) (all uint64) {
 	for _, set := range sets {

@@ -52,6 +52,7 @@ func TestThePageHasEveryKeyWithItsDefaultAndChoices(t *testing.T) {
 		fmt.Sprintf("at most %d KiB", maxFile>>10), fmt.Sprintf("at most %d bytes", maxKeyFile), fmt.Sprintf("at least %d bytes", link.MinKeyLen),
 		fmt.Sprintf("at most %d MiB", standard.MaxRuleFile>>20), fmt.Sprintf("at most %d rules", rule.Max), fmt.Sprintf("at most %d items", maxItems),
 		defaultPriorityDSCP, defaultPriorityPCP, "`" + strings.Join(reloadable, "`, `") + "`",
+		"`" + strings.Join(reloadablePeering, "`, `") + "`", fmt.Sprintf("at most %d. It has no flag", maxPeers),
 	}
 	for _, kind := range []string{"satellite", "microwave"} {
 		a := mustLoad(t, "--link", kind)

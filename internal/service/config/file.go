@@ -71,7 +71,10 @@ func readFile(path string) ([]entry, error) {
 	if root.Kind != yaml.MappingNode {
 		return nil, f.errorAt(root, "write each setting as `key: value`, such as `lan: eth0`")
 	}
-	var entries []entry
+	return f.entries(root)
+}
+
+func (f file) entries(root *yaml.Node) (entries []entry, _ error) {
 	lines := map[string]int{}
 	for i := 0; i < len(root.Content); i += 2 {
 		key := root.Content[i]
@@ -136,8 +139,12 @@ func (f file) entry(key, value *yaml.Node) (e entry, err error) {
 	case isNull(value):
 		return e, f.errorAt(key, "%s has no value: give it one, or remove the line", flag.Name)
 	}
-	if len(items) > maxItems {
-		return e, f.errorAt(key, "%s has %d items: the limit is %d", flag.Name, len(items), maxItems)
+	limit := maxItems
+	if flag.Name == "peers" {
+		limit = maxPeers
+	}
+	if len(items) > limit {
+		return e, f.errorAt(key, "%s has %d items: the limit is %d", flag.Name, len(items), limit)
 	}
 	e.key = flag.Name
 	for _, item := range items {
@@ -154,6 +161,9 @@ func (f file) entry(key, value *yaml.Node) (e entry, err error) {
 	if len(items) == 0 && value.Kind == yaml.SequenceNode && strings.HasPrefix(e.key, "priority-") {
 		e.texts = []string{"none"}
 	}
+	if len(items) == 0 && e.key == "peers" {
+		e.texts = []string{noPeers}
+	}
 	return e, nil
 }
 
@@ -162,6 +172,8 @@ func (f file) text(flag *pflag.Flag, n *yaml.Node) (string, error) {
 	switch {
 	case n.Kind == yaml.MappingNode && (flag.Name == "bypass" || flag.Name == "rtp"):
 		return f.ruleText(flag.Name, n)
+	case flag.Name == "peers":
+		return f.peerText(n)
 	case n.Kind != yaml.ScalarNode:
 		return "", f.errorAt(n, "%s takes a plain value here, not a list or keys", flag.Name)
 	case isPath(flag) && n.Value != "" && !strings.EqualFold(n.Value, off) && !filepath.IsAbs(n.Value):

@@ -37,12 +37,13 @@ type values struct {
 	bypass, rtp []rule.Rule
 
 	lan, wan, controlSocket string
+	peeringValues
 
 	workers, priorityTag                                          int
 	rate                                                          int64
 	queueTime                                                     time.Duration
 	priorityDSCP, priorityPCP                                     []uint64
-	keyFile, xdp, metricsAddr, logLevel, logFormat                string
+	xdp, metricsAddr, logLevel, logFormat                         string
 	simplex, passCarrier, busyPoll, zeroCopy, detachOnExit, pprof bool
 }
 
@@ -50,7 +51,7 @@ type values struct {
 func newValues(groups Group) *values {
 	v := &values{flags: newFlagSet()}
 	for group, declare := range map[Group]func(*pflag.FlagSet){
-		Codec: v.codecFlags, Link: v.linkFlags, Ports: v.portFlags, Control: v.controlFlags, Live: v.liveFlags,
+		Codec: v.codecFlags, Link: v.linkFlags, Ports: v.portFlags, Control: v.controlFlags, Live: v.liveFlags, Peering: v.peeringFlags,
 	} {
 		if groups&group != 0 {
 			declare(v.flags)
@@ -110,7 +111,6 @@ func (v *values) liveFlags(f *pflag.FlagSet) {
 	many(f, &v.priorityDSCP, "priority-dscp", parseDSCPs, "`DSCPs` that go first, or none (default with --wan-rate: "+defaultPriorityDSCP+")")
 	many(f, &v.priorityPCP, "priority-pcp", parsePCPs, "802.1p `priorities` that go first, or none (default with --wan-rate: "+defaultPriorityPCP+")")
 	count(f, &v.priorityTag, "priority-tag", 0, 0, maxPCP, "802.1p `priority` of an outer tag on priority bundles and hellos (default: no tag)")
-	path(f, &v.keyFile, "key-file", "", parseKeyPath, "`file` with a pre-shared key that authenticates the link, or off")
 	toggle(f, &v.passCarrier, "pass-carrier", "take the LAN port down while the WAN port has no carrier")
 	toggle(f, &v.zeroCopy, "zero-copy", "ask the drivers for zero-copy sockets, in place of copy mode")
 	toggle(f, &v.busyPoll, "busy-poll", "never let a shard sleep, at the cost of a core each")

@@ -2,8 +2,11 @@ package config
 
 import (
 	"bytes"
+	"crypto/rand"
+	"encoding/base64"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"runtime"
 	"strings"
@@ -26,9 +29,31 @@ func parseKeyPath(text string) (string, error) {
 	return text, nil
 }
 
+// WriteNewKey writes 256 random bits as a line of text, to a new file that only its owner can read.
+func WriteNewKey(path string) error {
+	if path == "-" {
+		return errors.New("a key is never printed: give the name of a file")
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%s exists, and a link may depend on it: choose another name, or remove it first", path)
+	}
+	if err != nil {
+		return fmt.Errorf("writing the key: %w: choose a directory that exists and that you may write to", err)
+	}
+	var key [32]byte
+	rand.Read(key[:])
+	_, err = fmt.Fprintln(file, base64.StdEncoding.EncodeToString(key[:]))
+	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+		os.Remove(path)
+		return fmt.Errorf("writing the key: %w", err)
+	}
+	return nil
+}
+
 // readKey returns the text of a file without the space around it, or all its bytes if it is not text.
 func readKey(path string) (key []byte, warnings []string, err error) {
-	const cure = "make one with `head -c 32 /dev/urandom | base64`"
+	const cure = "make one with `hcappliance keygen FILE`"
 	info, err := os.Stat(path)
 	if err != nil {
 		return nil, nil, fmt.Errorf("reading the key: %w", err)

@@ -21,11 +21,13 @@ const (
 	Ports
 	// Control is --control-socket.
 	Control
+	// Peering is --peer, --listen, --encrypt and what else says who is at the far end, and the keys.
+	Peering
 	// Live is all else that a running appliance can be told.
 	Live
 
 	// All is every group.
-	All = Codec | Link | Ports | Control | Live
+	All = Codec | Link | Ports | Control | Peering | Live
 )
 
 // Settings is what a command was told.

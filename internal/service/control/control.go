@@ -17,7 +17,7 @@ import (
 
 const (
 	timeout   = 3 * time.Second
-	maxReport = 1 << 20
+	maxReport = 16 << 20
 	// acceptPause keeps a lasting error, such as a want of descriptors, from using a core.
 	acceptPause = 100 * time.Millisecond
 )

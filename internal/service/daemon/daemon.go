@@ -34,6 +34,7 @@ type appliance interface {
 	Run(context.Context) error
 	Status() live.Status
 	SetRules(rule.Set) error
+	SetPeers(live.Peering) error
 }
 
 type daemon struct {
@@ -129,6 +130,9 @@ func (d *daemon) reload() {
 	reloads := *d.reloads.Load()
 	defer d.reloads.Store(&reloads)
 	next, err := d.Load()
+	if err == nil && d.settings.CanBecome(&next.Peering) {
+		err = d.appliance.SetPeers(next.Peering)
+	}
 	if err == nil {
 		err = d.appliance.SetRules(next.Rules)
 	}
@@ -139,7 +143,7 @@ func (d *daemon) reload() {
 	}
 	reloads.Good, reloads.LastError, reloads.NeedRestart = reloads.Good+1, "", d.settings.NeedsRestart(next)
 	d.level.Set(next.LogLevel)
-	d.log.Info("reloaded", "bypass_rules", len(next.Rules.Bypass), "rtp_rules", len(next.Rules.RTP))
+	d.log.Info("reloaded", "bypass_rules", len(next.Rules.Bypass), "rtp_rules", len(next.Rules.RTP), "peers", len(next.Peers))
 	if len(reloads.NeedRestart) > 0 {
 		d.log.Warn("some changes need a restart", "keys", reloads.NeedRestart)
 	}

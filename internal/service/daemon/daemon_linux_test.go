@@ -27,6 +27,8 @@ type portless struct {
 
 func (*portless) SetRules(rule.Set) error { return nil }
 
+func (*portless) SetPeers(live.Peering) error { return nil }
+
 func (*portless) Run(ctx context.Context) error {
 	<-ctx.Done()
 	return nil

@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"cmp"
 	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -18,17 +19,22 @@ func NewRegistry(report func() *Report) *prometheus.Registry {
 
 type collector func() *Report
 
-// Describe can go by one scrape, since every series exists from the start.
-func (c collector) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCollect(c, out) }
+// Describe promises nothing, since a hub's series come and go with its peers.
+func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	r, s := c(), scrape(out)
 	s.traffic("sent", "in", "out", &r.Sent)
 	s.traffic("received", "out", "in", &r.Received)
 	s.port("lan", &r.LAN)
-	s.port("wan", &r.WAN)
+	if r.Link.Carrier == UDP {
+		s.kernelDrops("wan", &r.WAN)
+	} else {
+		s.port("wan", &r.WAN)
+	}
 	s.link(r)
 	s.peer(&r.Peer)
+	s.peers(r)
 	s.process(r)
 }
 
@@ -89,8 +95,12 @@ func (s scrape) port(side string, p *Port) {
 		s.counter("classifier_frames_total", "Frames that arrived, by what the classifier did with them.", n.Frames, "port", side, "verdict", verdict)
 		s.counter("classifier_bytes_total", "Bytes that arrived, by what the classifier did with them.", n.Bytes, "port", side, "verdict", verdict)
 	}
+	s.kernelDrops(side, p)
+}
+
+func (s scrape) kernelDrops(side string, p *Port) {
 	for reason, n := range p.KernelDrops {
-		s.counter("kernel_drops_total", "Frames that the kernel dropped on the AF_XDP sockets, or the NIC before them.", n, "port", side, "reason", reason)
+		s.counter("kernel_drops_total", "Frames that the kernel dropped on the sockets, or the NIC before them.", n, "port", side, "reason", reason)
 	}
 }
 
@@ -130,7 +140,7 @@ func (s scrape) fill(r *Report) {
 		buckets[float64(i+1)/link.FillBuckets] = below
 	}
 	desc := prometheus.NewDesc("hcappliance_bundle_fill_ratio", "The share of the link's MTU that each bundle sent fills.", nil, nil)
-	s <- prometheus.MustNewConstHistogram(desc, below, float64(r.Bundles.Bytes)/float64(max(r.WAN.MTU, 1)), buckets)
+	s <- prometheus.MustNewConstHistogram(desc, below, float64(r.Bundles.Bytes)/float64(cmp.Or(r.WAN.MTU, link.DefaultConfig().MTU)), buckets)
 }
 
 func (s scrape) peer(p *Peer) {

@@ -110,14 +110,16 @@ type Bundles struct {
 
 // Report is what an appliance is doing. Its JSON is the output of `status --json`.
 type Report struct {
-	Build   Build   `json:"build"`
-	Uptime  float64 `json:"uptime_seconds"`
-	Serving bool    `json:"serving"`
-	Healthy bool    `json:"healthy"`
-	Workers int     `json:"workers"`
-	Peer    Peer    `json:"peer"`
-	LAN     Port    `json:"lan"`
-	WAN     Port    `json:"wan"`
+	Build   Build       `json:"build"`
+	Uptime  float64     `json:"uptime_seconds"`
+	Serving bool        `json:"serving"`
+	Healthy bool        `json:"healthy"`
+	Workers int         `json:"workers"`
+	Peer    Peer        `json:"peer"`
+	Link    Link        `json:"link"`
+	Peers   []NamedPeer `json:"peers"`
+	LAN     Port        `json:"lan"`
+	WAN     Port        `json:"wan"`
 	// Sent is from the LAN to the WAN, and Received the other way.
 	Sent         Direction         `json:"sent"`
 	Received     Direction         `json:"received"`
@@ -174,6 +176,7 @@ func NewReport(s *live.Status, build Build, reloads Reloads) *Report {
 	for _, f := range s.TopFlows {
 		r.TopFlows = append(r.TopFlows, Flow(f))
 	}
+	r.addPeers(s)
 	return r
 }
 
