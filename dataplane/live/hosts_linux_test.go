@@ -3,6 +3,7 @@ package live_test
 import (
 	"bytes"
 	"encoding/binary"
+	"log/slog"
 	"net"
 	"net/netip"
 	"strings"
@@ -221,5 +222,25 @@ func TestZeroCopyFallsBackToCopyMode(t *testing.T) {
 	compresses(t, bed, ends)
 	if port := ends[0].Status().Ports[0]; port.ZeroCopy || !port.Native {
 		t.Errorf("a veth is reported as %+v", port)
+	}
+}
+
+func TestDriversReasonForRefusingXDPIsLogged(t *testing.T) {
+	bed, config := newBed(t, testbed.Options{Queues: 2}), defaults()
+	shell(t, bed.Boxes[0], "ethtool -L lan rx 1")
+	shell(t, bed.Hosts[0], "ethtool -K eth0 tx on")
+	var log bytes.Buffer
+	config.Log = slog.New(slog.NewTextHandler(&log, nil))
+	a, err := bed.Boxes[0].StartAppliance(config)
+	must(t, err)
+	defer a.Stop()
+	compresses(t, bed, [2]*testbed.Appliance{a, start(t, bed, 1, defaults())})
+	// Without its own XDP, a veth passes on merged segments.
+	if n, err := bed.Transfer(within(t, time.Minute), testbed.IPv4[1], 1<<20); err != nil || n != 1<<20 {
+		t.Errorf("%d bytes arrived: %v", n, err)
+	}
+	must(t, a.Stop())
+	if s := a.Status(); !strings.Contains(log.String(), "number of rx queues") || s.Ports[0].Native || s.Rebuilds != 0 {
+		t.Errorf("the port is %+v after %d rebuilds, and the log says:\n%s", s.Ports[0], s.Rebuilds, &log)
 	}
 }

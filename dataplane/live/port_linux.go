@@ -103,13 +103,6 @@ func (p *port) attach(classifier *bpf.Classifier, side bpf.Side, generic bool) (
 	if err := netport.RemoveUnusedRelays(unused...); err != nil {
 		p.warn(fmt.Errorf("cannot remove a relay that is no longer needed: %w", err))
 	}
-	// A driver that has refused its own XDP may need a relay after all.
-	if !p.relayed() && p.NeedsRelay(p.driver, !p.native) {
-		p.makeRelay()
-		if p.relayed() {
-			return false, nil
-		}
-	}
 	now, err := netport.Inspect(p.Name)
 	if err != nil {
 		return false, err
@@ -118,6 +111,11 @@ func (p *port) attach(classifier *bpf.Classifier, side bpf.Side, generic bool) (
 	now.Switched = p.Switched
 	unchanged = now.Shape == p.Shape
 	p.Port = now
+	// A driver that has refused its own XDP may need a relay after all.
+	if !p.relayed() && p.NeedsRelay(p.driver, !p.native) {
+		p.makeRelay()
+		unchanged = unchanged && !p.relayed()
+	}
 	return unchanged, nil
 }
 
