@@ -186,6 +186,7 @@ type bed struct {
 	panics   uint64                       // how many the test means to cause
 	watch    func(from int, frame []byte) // sees what is sent on the WAN, unless it is nil
 	watchLAN func()
+	hosts    func(from int, frame []byte) // sees what comes out on a LAN, unless it is nil
 }
 
 // newBed joins two ends, the second like the first unless it has a configuration of its own.
@@ -195,6 +196,9 @@ func newBed(t testing.TB, wire emulate.Impairments, configs ...dataplane.Config)
 		return func(frame []byte, now time.Duration) {
 			if b.watchLAN != nil {
 				b.watchLAN()
+			}
+			if b.hosts != nil {
+				b.hosts(from, frame)
 			}
 			if err := b.ledgers[from].out(frame, now); err != nil {
 				t.Fatalf("at %v: %v", now, err)

@@ -7,13 +7,11 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/lane"
+	"github.com/hcappliance/hcappliance/dataplane/internal/rate"
 	"github.com/hcappliance/hcappliance/dataplane/internal/sched"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
-
-// MinRate is the lowest rate to which an end can be paced, in bits a second.
-const MinRate = 8000
 
 // Config describes one end of a link. Start from [DefaultConfig].
 type Config struct {
@@ -23,6 +21,8 @@ type Config struct {
 	Rate int64
 	// QueueTime is the longest that a frame waits for the link's rate to allow it.
 	QueueTime time.Duration
+	// RateSource can put the rate below Rate. It has no effect while Rate is 0.
+	RateSource RateSource
 }
 
 // DefaultConfig returns the settings of an appliance that was given none.
@@ -32,10 +32,10 @@ func DefaultConfig() Config {
 
 // Check reports the first thing that is wrong with c.
 func (c *Config) Check() error {
-	switch {
-	case c.Rate != 0 && c.Rate < MinRate:
-		return fmt.Errorf("a WAN rate of %d bit/s is too low: give at least %d, or 0 for no pacing", c.Rate, MinRate)
-	case c.QueueTime <= 0:
+	if err := c.CheckRate(c.Rate); err != nil {
+		return err
+	}
+	if c.QueueTime <= 0 {
 		return fmt.Errorf("the queue time is %v, and must be above 0", c.QueueTime)
 	}
 	return c.Config.Check()
@@ -43,8 +43,11 @@ func (c *Config) Check() error {
 
 // End is one end of a link: its shards, and what they share. Any goroutine may call its methods.
 type End struct {
-	peer   *link.Peer
-	shards []*Shard
+	config   Config
+	peer     *link.Peer
+	pacer    *sched.Pacer
+	governor *rate.Governor
+	shards   []*Shard
 }
 
 // Ports are the two ports of one shard.
@@ -60,23 +63,21 @@ func NewEnd(config Config, ports []Ports, now time.Duration) (*End, error) {
 	if err != nil {
 		return nil, err
 	}
-	var pacer *sched.Pacer
-	if config.Rate != 0 {
-		pacer = sched.NewPacer(config.Rate, config.Lanes*header.WireLen(header.EthernetLen+config.MTU), now)
-	}
-	e := &End{peer: peer}
+	maxFrame := header.WireLen(header.EthernetLen + config.MTU)
+	e := &End{config: config, peer: peer, pacer: sched.NewPacer(config.Rate, config.Lanes, maxFrame, now)}
+	e.governor = rate.New(rate.Source(config.RateSource), config.Rate, maxFrame, e.pacer, now)
 	for number, pair := range ports {
-		s := &Shard{lan: pair.LAN, wan: pair.WAN}
-		if pacer != nil {
-			s.scheduler = sched.New(pacer, config.QueueTime)
-		}
+		s := &Shard{lan: pair.LAN, wan: pair.WAN, pacer: e.pacer}
 		s.lane, err = (*lane.Link)(peer).NewLane(number, s.toWAN, s.toLAN)
 		if err != nil {
 			return nil, err
 		}
 		s.reports = (*link.Lane)(lane.NewFront[*link.Stats](s.lane))
+		queues := sched.Config{Limit: config.QueueTime, RoundTrip: config.RoundTrip, MaxFrame: maxFrame, Shard: number}
+		s.scheduler = sched.New(queues, e.pacer, s.lane.Tally())
 		e.shards = append(e.shards, s)
 	}
+	e.shards[0].govern(e.governor, e.shards[1:])
 	return e, nil
 }
 

@@ -8,10 +8,12 @@ import (
 
 	"github.com/hcappliance/hcappliance/ctxtable"
 	"github.com/hcappliance/hcappliance/dataplane/internal/lane"
+	"github.com/hcappliance/hcappliance/dataplane/internal/rate"
 	"github.com/hcappliance/hcappliance/dataplane/internal/sched"
 	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 const (
@@ -27,9 +29,15 @@ const (
 type Shard struct {
 	lan, wan  Port
 	lane      *lane.Lane
-	reports   *link.Lane       // the same lane, for its counters and flows in their public form
-	scheduler *sched.Scheduler // nil without a rate
+	reports   *link.Lane // the same lane, for its counters and flows in their public form
+	scheduler *sched.Scheduler
+	pacer     *sched.Pacer
 	now       time.Duration
+
+	// Shard 0 has the governor and its path. The others share their totals with it.
+	governor *rate.Governor
+	path     *path
+	totals   sharedTotals
 
 	// fromLAN and fromWAN are the frames of each batch that the lane has not been given yet.
 	fromLAN, fromWAN   [][]byte
@@ -40,6 +48,13 @@ type Shard struct {
 	nextPublish time.Duration
 	published   ctxtable.Snapshot[link.Stats]
 	panics      atomic.Uint64
+}
+
+// govern gives the shard the end's governor.
+func (s *Shard) govern(governor *rate.Governor, others []*Shard) {
+	s.governor = governor
+	s.path = &path{s.lane, others}
+	s.lane.SetPathReader(func(items []byte, now time.Duration) { governor.Take(items, s.path, now) })
 }
 
 // Step does one round of work, and reports whether either port had frames.
@@ -53,6 +68,11 @@ func (s *Shard) Step(now time.Duration) (busy bool, err error) {
 	s.lane.SetHurried(s.fullBatches >= hurryAfter)
 	largest := max(s.readWAN(), s.readLAN())
 	s.lane.Tick(now)
+	if s.governor != nil {
+		s.governor.Tick(s.path, now)
+	} else {
+		s.totals.store(s.lane.Totals())
+	}
 	s.lane.Flush()
 
 	s.fullBatches++
@@ -72,6 +92,7 @@ func (s *Shard) readWAN() int {
 	s.lanFull = !s.lan.Ready()
 	if !s.lanFull && len(s.fromWAN) == 0 {
 		s.fromWAN = s.wanBatch[:s.wan.Receive(s.wanBatch[:])]
+		s.listenToRadio()
 	}
 	taken := 0
 	for ; !s.lanFull && len(s.fromWAN) > 0; taken++ {
@@ -79,6 +100,16 @@ func (s *Shard) readWAN() int {
 		s.fromWAN = s.fromWAN[1:]
 	}
 	return taken
+}
+
+// listenToRadio shows the governor a new batch. Notifications then go on to the LAN, where a router may want them too.
+func (s *Shard) listenToRadio() {
+	if s.governor == nil || !s.governor.Listens() {
+		return
+	}
+	for _, frame := range s.fromWAN {
+		s.governor.Notice(frame, s.now)
+	}
 }
 
 // readLAN sends a batch, and returns how many frames it took. Frames that the WAN cannot take
@@ -89,7 +120,7 @@ func (s *Shard) readLAN() int {
 	}
 	s.fromLAN = s.lanBatch[:s.lan.Receive(s.lanBatch[:])]
 	taken := len(s.fromLAN)
-	if s.scheduler != nil {
+	if s.scheduler.Needed() {
 		s.schedule()
 		return taken
 	}
@@ -106,26 +137,19 @@ func (s *Shard) schedule() {
 	for ; len(s.fromLAN) > 0; s.fromLAN = s.fromLAN[1:] {
 		frame := s.fromLAN[0]
 		layout.Parse(frame)
-		if !s.scheduler.Add(frame, &layout, s.lane.HasPriority(frame, &layout), s.now) {
-			s.lane.Dropped(tally.Overload, 1)
-		}
+		s.scheduler.Add(frame, &layout, s.lane.HasPriority(frame, &layout), s.now)
 	}
-	s.lane.Dropped(tally.Overload, s.scheduler.Expire(s.now))
-	for range BatchSize { // The WAN port has room for one batch.
-		if !s.send(s.scheduler.Next(s.now)) {
-			return
-		}
-	}
+	s.scheduler.Serve(flushingLane{s.lane}, BatchSize, s.now) // The WAN port has room for one batch.
 }
 
-// send gives the lane a frame from the scheduler, if there is one. The pacer learns its cost at once.
-func (s *Shard) send(queued *sched.Frame) bool {
-	if queued == nil {
-		return false
-	}
-	s.lane.Send(queued.Bytes, &queued.Layout, s.now)
-	s.lane.Flush()
-	return true
+// flushingLane is the scheduler's sink. It flushes each frame, so that the pacer learns its cost at once.
+type flushingLane struct{ *lane.Lane }
+
+// Send implements sched.Sink.
+func (l flushingLane) Send(frame []byte, layout *dissect.Layout, now time.Duration) int {
+	cost := l.Lane.Send(frame, layout, now)
+	l.Flush()
+	return cost
 }
 
 // Behind reports whether the last Step took a whole batch from a port, so that more is likely to be waiting.
@@ -147,8 +171,12 @@ func (s *Shard) restart() {
 }
 
 func (s *Shard) toWAN(frames [][]byte) {
-	if s.scheduler != nil {
-		s.scheduler.Charge(frames, s.now)
+	if s.pacer.Rate() != 0 {
+		cost := 0
+		for _, frame := range frames {
+			cost += header.WireLen(len(frame))
+		}
+		s.pacer.Charge(cost, s.now)
 	}
 	s.lane.Dropped(tally.PortFull, len(frames)-s.wan.Send(frames))
 }
@@ -160,9 +188,9 @@ func (s *Shard) toLAN(frames [][]byte) {
 
 // Deadline returns when Step must be called even if no frame arrives, or link.Never.
 func (s *Shard) Deadline() time.Duration {
-	deadline := s.lane.Deadline()
-	if s.scheduler != nil {
-		deadline = min(deadline, s.scheduler.Deadline())
+	deadline := min(s.lane.Deadline(), s.scheduler.Deadline())
+	if s.governor != nil {
+		deadline = min(deadline, s.governor.Deadline())
 	}
 	if len(s.fromWAN) > 0 {
 		deadline = min(deadline, s.now+retryInterval)
@@ -173,13 +201,12 @@ func (s *Shard) Deadline() time.Duration {
 // Publish brings the End's counters up to date. Step does so every 10 ms; call it before a long sleep.
 func (s *Shard) Publish() { s.published.Publish(s.reports.Stats()) }
 
-// Release sends all that is held or queued, whatever the hold time and the rate.
+// Release sends all that is held, and as much of the queues as the rate allows in the queue time. It drops the rest.
 func (s *Shard) Release() {
 	for ; len(s.fromWAN) > 0; s.fromWAN = s.fromWAN[1:] {
 		s.lane.FromWAN(s.fromWAN[0], s.now)
 	}
-	for s.scheduler != nil && s.send(s.scheduler.Next(link.Never)) {
-	}
+	s.scheduler.Release(flushingLane{s.lane}, s.now)
 	s.lane.Release()
 	s.Publish()
 }
@@ -193,7 +220,5 @@ func (s *Shard) Discard() {
 			s.lane.Dropped(tally.Stale, n)
 		}
 	}
-	if s.scheduler != nil {
-		s.lane.Dropped(tally.Stale, s.scheduler.Clear())
-	}
+	s.lane.Dropped(tally.Stale, s.scheduler.Clear())
 }

@@ -1,6 +1,7 @@
 package hub
 
 import (
+	"cmp"
 	"sync/atomic"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/internal/forward"
 	"github.com/hcappliance/hcappliance/dataplane/internal/lane"
 	"github.com/hcappliance/hcappliance/dataplane/internal/peer"
+	"github.com/hcappliance/hcappliance/dataplane/internal/rate"
 	"github.com/hcappliance/hcappliance/dataplane/internal/sched"
 	"github.com/hcappliance/hcappliance/dataplane/internal/seal"
 	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
@@ -33,13 +35,14 @@ type member struct {
 	wish   *wish
 	dials  bool
 	vlans  forward.VLANs
-	rate   int64
 
-	tunnel *tunnel.Tunnel[*member]
-	out    outlet
-	// link and lane are nil until the peer has been met, so that an absent peer costs little.
+	tunnel   *tunnel.Tunnel[*member]
+	out      outlet
+	governor *rate.Governor
+	// link, lane and queues are nil until the peer has been met, so that an absent peer costs little.
 	link    *lane.Link
 	lane    *lane.Lane
+	queues  *sched.Scheduler
 	reports atomic.Pointer[link.Lane]
 	// deliver takes the frames that the lane has restored.
 	deliver func(frames [][]byte)
@@ -77,7 +80,7 @@ func (n *Node) newMember(name string) *member {
 		m.config.Seed = (m.config.Seed+n.joined<<32)*0x9e3779b97f4a7c15 | 1
 	}
 	m.tunnel = n.tunnels.Add(m, n.now)
-	m.out = outlet{tunnel: m.tunnel, open: n.open}
+	m.out = outlet{tunnel: m.tunnel, open: n.open, pacer: sched.NewPacer(0, 1, m.maxFrame(), n.now)}
 	m.side = side{Owner: m, Limit: n.config.MaxStations}
 	m.deliver = func(frames [][]byte) { n.fromPeer(m, frames) }
 	n.agenda.add(m)
@@ -94,9 +97,11 @@ func (m *member) configure(t terms, w *wish, now time.Duration) {
 		m.side.Limit = maxLANStations
 	}
 	m.tunnel.Configure(t.tunnel, now)
-	if t.rate != m.rate {
-		m.setRate(t.rate, now)
+	ceiling := cmp.Or(t.rate, w.rate)
+	if m.governor == nil {
+		m.governor = rate.New(rate.Source(m.config.RateSource), ceiling, m.maxFrame(), m.out.pacer, now)
 	}
+	m.governor.SetCeiling(ceiling)
 	if m.link != nil {
 		m.followWish()
 	}
@@ -109,14 +114,7 @@ func (m *member) followWish() {
 	}
 }
 
-func (m *member) setRate(rate int64, now time.Duration) {
-	m.release(now)
-	m.rate = rate
-	m.out.scheduler = nil
-	if rate != 0 {
-		m.out.scheduler = sched.New(sched.NewPacer(rate, header.WireLen(header.EthernetLen+m.config.MTU), now), m.config.QueueTime)
-	}
-}
+func (m *member) maxFrame() int { return header.WireLen(header.EthernetLen + m.config.MTU) }
 
 // followTunnel tells the lane of a new session or a new path, and makes the lane for the first.
 func (m *member) followTunnel(now time.Duration) {
@@ -147,6 +145,8 @@ func (m *member) makeLane(now time.Duration) {
 	if err != nil {
 		panic(err) // The configuration was checked.
 	}
+	m.lane.SetPathReader(func(items []byte, now time.Duration) { m.governor.Take(items, m.lane, now) })
+	m.queues = sched.New(sched.Config{Limit: m.config.QueueTime, RoundTrip: m.config.RoundTrip, MaxFrame: m.maxFrame()}, m.out.pacer, m.lane.Tally())
 	m.reports.Store((*link.Lane)(lane.NewFront[*link.Stats](m.lane)))
 }
 
@@ -174,14 +174,12 @@ func (m *member) take(message []byte, outer header.ECN, cost int, now time.Durat
 // send passes on a frame for the peer, which must be up.
 func (m *member) send(frame []byte, now time.Duration) {
 	m.out.now = now
-	if m.out.scheduler == nil {
+	if !m.queues.Needed() {
 		m.lane.FromLAN(frame, now)
 		return
 	}
 	m.layout.Parse(frame)
-	if !m.out.scheduler.Add(frame, &m.layout, m.lane.HasPriority(frame, &m.layout), now) {
-		m.lane.Dropped(tally.Overload, 1)
-	}
+	m.queues.Add(frame, &m.layout, m.lane.HasPriority(frame, &m.layout), now)
 }
 
 // serve does all that is due for the peer.
@@ -195,6 +193,7 @@ func (m *member) serve(wanReady, hurried bool, now time.Duration) {
 			m.link.Peer().Ask(now)
 		}
 		m.lane.Tick(now)
+		m.governor.Tick(m.lane, now)
 	}
 	troubled := m.lane == nil || m.link.Peer().Agreement().State != peer.Up || m.link.Peer().Overdue(now)
 	m.tunnel.Tick(troubled, now)
@@ -209,25 +208,15 @@ func (m *member) serve(wanReady, hurried bool, now time.Duration) {
 
 // dequeue passes on as much as the rate allows.
 func (m *member) dequeue(wanReady bool, now time.Duration) {
-	queues := m.out.scheduler
-	if queues == nil {
-		return
-	}
-	m.lane.Dropped(tally.Overload, queues.Expire(now))
 	if !m.isUp() && m.out.open == nil {
-		m.refused.Closed += uint64(queues.Clear())
+		m.refused.Closed += uint64(m.queues.Clear())
 	}
+	limit := dataplane.BatchSize // The other peers get their turn before this one gets more.
 	if !wanReady {
 		m.resumeAt = now + retryInterval
-		return
+		limit = 0
 	}
-	for range dataplane.BatchSize { // The other peers get their turn before this one gets more.
-		queued := queues.Next(now)
-		if queued == nil {
-			return
-		}
-		m.lane.Send(queued.Bytes, &queued.Layout, now)
-	}
+	m.queues.Serve(m.lane, limit, now)
 }
 
 func (m *member) askTime() time.Duration {
@@ -242,23 +231,16 @@ func (m *member) deadline() time.Duration {
 	if !m.isAwake() {
 		return deadline
 	}
-	if m.out.scheduler != nil {
-		deadline = min(deadline, max(m.out.scheduler.Deadline(), m.resumeAt))
-	}
-	return min(deadline, m.lane.Deadline(), m.askTime())
+	return min(deadline, max(m.queues.Deadline(), m.resumeAt), m.governor.Deadline(), m.lane.Deadline(), m.askTime())
 }
 
-// release sends all that is held or queued.
+// release sends all that is held, and what the rate allows of the queues.
 func (m *member) release(now time.Duration) {
 	if m.lane == nil {
 		return
 	}
 	m.out.now = now
-	if queues := m.out.scheduler; queues != nil {
-		for queued := queues.Next(link.Never); queued != nil; queued = queues.Next(link.Never) {
-			m.lane.Send(queued.Bytes, &queued.Layout, now)
-		}
-	}
+	m.queues.Release(m.lane, now)
 	m.lane.Release()
 }
 
@@ -268,7 +250,5 @@ func (m *member) restart() {
 		return
 	}
 	m.lane.Restart()
-	if m.out.scheduler != nil {
-		m.lane.Dropped(tally.Stale, m.out.scheduler.Clear())
-	}
+	m.lane.Dropped(tally.Stale, m.queues.Clear())
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/datagram"
 	"github.com/hcappliance/hcappliance/dataplane/internal/carrier"
 	"github.com/hcappliance/hcappliance/dataplane/internal/outbox"
+	"github.com/hcappliance/hcappliance/dataplane/internal/rate"
 	"github.com/hcappliance/hcappliance/dataplane/internal/seal"
 	"github.com/hcappliance/hcappliance/dataplane/internal/tunnel"
 	"github.com/hcappliance/hcappliance/dataplane/link"
@@ -92,7 +93,7 @@ func (n *Node) start(config Config, peers []Peer, lan dataplane.Port, now time.D
 	n.tunnels = tunnel.NewSet[*member](n.way, now)
 	n.switchboard = newSwitchboard(config.StationAge, now)
 	n.publishAt = link.Never
-	n.wishes.latest.Store(&wish{rules: config.Rules})
+	n.wishes.latest.Store(&wish{rules: config.Rules, rate: config.Rate})
 	if err := n.SetPeers(peers); err != nil {
 		return nil, err
 	}
@@ -170,9 +171,21 @@ func (n *Node) takeNext() {
 	case p.Kind == carrier.Foreign:
 		n.own.Link.Foreign++
 	case p.Kind == carrier.Plain:
+		n.listenToRadio(p.Payload)
 		n.plainFromWAN(p.Payload)
 	default:
 		n.openSealed(p)
+	}
+}
+
+// listenToRadio applies a bandwidth notification to every peer, since it is about the port that they share.
+func (n *Node) listenToRadio(frame []byte) {
+	if n.config.RateSource != dataplane.RadioRate || !rate.IsNotification(frame) {
+		return
+	}
+	for _, m := range n.members {
+		m.governor.Notice(frame, n.now)
+		n.agenda.touch(m)
 	}
 }
 
@@ -257,7 +270,7 @@ func (n *Node) Deadline() time.Duration {
 // Behind reports whether the last Step took a whole batch, so that more is likely to be waiting.
 func (n *Node) Behind() bool { return n.fullBatches > 0 }
 
-// Release sends all that is held or queued, whatever the hold time and the rates.
+// Release sends all that is held, and as much of the queues as the rates allow in the queue time.
 func (n *Node) Release() {
 	for len(n.fromWAN) > 0 {
 		n.takeNext()

@@ -11,12 +11,12 @@ import (
 
 // outlet is the carrier of one peer's lane. It sends link frames through the tunnel, and charges their whole cost to the peer's rate.
 type outlet struct {
-	tunnel    *tunnel.Tunnel[*member]
-	open      *carrier.Segment // nil if the link fails closed
-	scheduler *sched.Scheduler // nil without a rate
-	now       time.Duration
-	marks     carrier.Marks
-	message   []byte
+	tunnel  *tunnel.Tunnel[*member]
+	open    *carrier.Segment // nil if the link fails closed
+	pacer   *sched.Pacer
+	now     time.Duration
+	marks   carrier.Marks
+	message []byte
 }
 
 // Overhead implements carrier.Carrier.
@@ -41,9 +41,7 @@ func (o *outlet) SendPlain(frame []byte, _ bool) {
 }
 
 func (o *outlet) charge(cost int) int {
-	if o.scheduler != nil {
-		o.scheduler.ChargeBytes(cost, o.now)
-	}
+	o.pacer.Charge(cost, o.now)
 	return cost
 }
 

@@ -17,7 +17,7 @@ type terms struct {
 	name   string
 	tunnel tunnel.Config
 	vlans  forward.VLANs
-	rate   int64
+	rate   int64 // 0 for the node's
 }
 
 func (t *terms) dials() bool { return len(t.tunnel.Dial) > 0 }
@@ -26,6 +26,7 @@ func (t *terms) dials() bool { return len(t.tunnel.Dial) > 0 }
 type wish struct {
 	peers   []terms
 	rules   rule.Set
+	rate    int64
 	leaving bool
 }
 
@@ -67,9 +68,6 @@ func (n *Node) SetPeers(peers []Peer) error {
 
 func (n *Node) termsOf(p *Peer) terms {
 	t := terms{name: p.Name, vlans: forward.NewVLANs(p.VLANs), rate: p.Rate}
-	if t.rate == 0 {
-		t.rate = n.config.Rate
-	}
 	for _, key := range p.keys() {
 		t.tunnel.Keys = append(t.tunnel.Keys, seal.NewKey(key))
 	}
@@ -89,6 +87,15 @@ func (n *Node) SetRules(rules rule.Set) error {
 		return err
 	}
 	n.wishFor(func(w *wish) { w.rules = rules })
+	return nil
+}
+
+// SetRate replaces Config.Rate at the next Step.
+func (n *Node) SetRate(bits int64) error {
+	if err := n.config.CheckRate(bits); err != nil {
+		return err
+	}
+	n.wishFor(func(w *wish) { w.rate = bits })
 	return nil
 }
 

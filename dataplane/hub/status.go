@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 )
@@ -51,6 +52,8 @@ type Status struct {
 	Stations int
 	// Rate is the one in use, or 0.
 	Rate int64
+	// Pacing says where that comes from.
+	Pacing dataplane.RateStatus
 	// Handshakes counts the sessions, Moves the changes of address within one, and Failovers the changes of hub.
 	Handshakes, Moves, Failovers uint64
 	// Stats has in its WAN bytes the handshakes, and for each packet the seal and the Ethernet, IP and UDP headers.
@@ -99,8 +102,12 @@ func (m *member) status() Status {
 	counters := &m.tunnel.Counters
 	s := Status{
 		Name: m.name, Session: m.tunnel.Established(), OldKey: m.tunnel.OnOldKey(), Address: m.tunnel.Address().IP,
-		Closed: m.out.open == nil && !m.isUp(), Stations: m.side.Stations(), Rate: m.rate, Refused: m.refused,
+		Closed: m.out.open == nil && !m.isUp(), Stations: m.side.Stations(), Rate: m.out.pacer.Rate(), Refused: m.refused,
 		Handshakes: counters.Handshakes, Moves: counters.Moves, Failovers: counters.Failovers,
+	}
+	if g := m.governor; g != nil {
+		s.Pacing = dataplane.RateStatus{Source: m.config.RateSource, Ceiling: g.Ceiling(), Current: s.Rate}
+		s.Pacing.Notifications, s.Pacing.BadNotifications = g.Notifications()
 	}
 	if m.lane != nil {
 		s.Status = (*link.Peer)(m.link).Status()

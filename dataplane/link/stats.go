@@ -174,6 +174,8 @@ type Stats struct {
 	Saved   Saved
 	// Upkeep is the part of WANOut that is hellos and frames of feedback.
 	Upkeep Count
+	// Queues counts what each class of traffic met while it waited for the link's rate.
+	Queues [NumClasses]Queue
 }
 
 func (s *Stats) set(c *tally.Counters) {
@@ -182,6 +184,9 @@ func (s *Stats) set(c *tally.Counters) {
 		Fill: c.Fill, FillBytes: c.FillBytes, Lost: c.Lost, Repairs: c.Repairs, Evictions: c.Evictions,
 		Flows: c.Flows, Contexts: c.Contexts, Envelopes: c.Envelopes, Foreign: c.Foreign, Saved: Saved(c.Saved),
 		Upkeep: Count(c.Upkeep),
+	}
+	for class := range NumClasses {
+		s.Queues[class] = Queue(c.Queues[class])
 	}
 	for form := range NumForms {
 		s.Sent[form] = Traffic(c.Sent[form])
@@ -210,6 +215,9 @@ func (s *Stats) Add(other *Stats) {
 	s.Foreign += other.Foreign
 	s.Saved.Add(other.Saved)
 	s.Upkeep.Add(other.Upkeep)
+	for class := range NumClasses {
+		s.Queues[class].Add(&other.Queues[class])
+	}
 }
 
 func addAll(sums, terms []uint64) {

@@ -129,6 +129,8 @@ func (l *Lane) takeFeedback(about wire.Header, items []byte, cost int, now time.
 	case l.listener != nil:
 		l.listener.receivers.Overhear(about, items)
 	case l.config.Peer.Simplex: // It has asked for none.
+	case about.Channel == wire.PathChannel && l.readPath != nil:
+		l.readPath(items, now)
 	case about.Lane == l.number && int(about.Channel) < len(l.senders) && about.Generation == l.senders[about.Channel].Generation():
 		l.senders[about.Channel].Feedback(items, cost, now)
 	default:

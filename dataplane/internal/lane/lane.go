@@ -32,7 +32,8 @@ type Lane struct {
 	receivers *channel.Receivers
 	wan       transmitter
 	toLAN     *outbox.Box
-	listener  *Lane // nil unless the lane reads a capture
+	listener  *Lane                                 // nil unless the lane reads a capture
+	readPath  func(items []byte, now time.Duration) // nil if nobody does
 
 	layout   dissect.Layout
 	now      time.Duration // as of the last Tick or frame
@@ -194,6 +195,9 @@ func (l *Lane) Restart() {
 	l.receivers.Reset()
 	l.Dropped(tally.Stale, stale)
 }
+
+// Tally returns the counters themselves, for a stage that the lane's owner holds.
+func (l *Lane) Tally() *tally.Counters { return &l.counters }
 
 // Dropped counts n frames that the lane's owner dropped.
 func (l *Lane) Dropped(reason tally.Drop, n int) { l.counters.Drops[reason] += uint64(n) }

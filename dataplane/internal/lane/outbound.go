@@ -7,6 +7,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/internal/forward"
 	"github.com/hcappliance/hcappliance/internal/packet/cache"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // FromLAN takes a frame that is to cross the link.
@@ -19,10 +20,17 @@ func (l *Lane) FromLAN(frame []byte, now time.Duration) {
 	l.route(frame, &l.layout, now)
 }
 
-// Send is FromLAN for a frame that has been parsed already.
-func (l *Lane) Send(frame []byte, layout *dissect.Layout, now time.Duration) {
+// Send is FromLAN for a frame that has been parsed already. It returns about what the frame adds to the WAN.
+func (l *Lane) Send(frame []byte, layout *dissect.Layout, now time.Duration) int {
 	l.follow(now)
+	before := l.counters.SentWANBytes()
 	l.route(frame, layout, now)
+	cost, plain := int(l.counters.SentWANBytes()-before), header.WireLen(len(frame))
+	// A frame that waits for company is counted later, along with another.
+	if cost == 0 || cost > plain {
+		return plain
+	}
+	return cost
 }
 
 func (l *Lane) route(frame []byte, layout *dissect.Layout, now time.Duration) {

@@ -38,4 +38,13 @@ type Counters struct {
 	Flows, Contexts, Envelopes uint64
 	Foreign                    uint64
 	Saved                      Saved
+	Queues                     [NumClasses]Queue
+}
+
+// SentWANBytes sums what the frames sent have added to the WAN.
+func (c *Counters) SentWANBytes() (sum uint64) {
+	for form := range c.Sent {
+		sum += c.Sent[form].WANBytes
+	}
+	return sum
 }

@@ -6,8 +6,8 @@ import "iter"
 type FeedbackKind uint8
 
 // The first four kinds hold 16-bit identifiers of state that the receiver
-// found missing or wrong. The next two hold a codec's own feedback. The last
-// is for the payload coder of format 2.
+// found missing or wrong. The next two hold a codec's own feedback. The rest
+// are for format 2: one for its payload coder, and two for finding the path's rate.
 const (
 	RefreshEnvelopes FeedbackKind = iota + 1
 	RefreshROHC
@@ -16,6 +16,8 @@ const (
 	ROHCFeedback
 	IPHCContextState
 	HistoryAck
+	PathProbe
+	PathReport
 )
 
 const (

@@ -44,6 +44,8 @@ type walk struct {
 	// fragment describes the outermost fragment that could hold a tunnel, and packet is a digest of its identity.
 	fragment fragmentKind
 	packet   uint32
+	// trail, unless it is nil, is told what Flows needs beyond the hash.
+	trail *trail
 }
 
 // peek returns the n bytes at an offset from the current header, or nil if the frame ends before them.
@@ -157,6 +159,7 @@ func (w *walk) enterIPv4() uint16 {
 	if header.IPVersion(ip) != 4 {
 		return stop
 	}
+	w.noteHosts(w.at+header.IPv4Source, w.at+header.IPv4Len)
 	w.at += ip.HeaderLen()
 	w.hash = mix(mix(0, be.Uint32(ip[header.IPv4Source:])), be.Uint32(ip[header.IPv4Destination:]))
 	if ip.IsFragment() {
@@ -170,10 +173,12 @@ func (w *walk) enterIPv6() uint16 {
 	if header.IPVersion(ip) != 6 {
 		return stop
 	}
+	w.noteHosts(w.at+header.IPv6Source, w.at+header.IPv6Len)
 	w.at += header.IPv6Len
 	w.hash = mix(mix(0, fold(ip[header.IPv6Source:])), fold(ip[header.IPv6Destination:]))
-	if ip.NextHeader() != header.ProtoFragment {
-		return w.enterTransport(ip.NextHeader())
+	next := w.passExtensions(ip.NextHeader())
+	if next != header.ProtoFragment {
+		return w.enterTransport(next)
 	}
 	fragment := header.Fragment(w.peek(0, header.FragmentLen))
 	if fragment == nil {
@@ -189,6 +194,9 @@ func fold(address []byte) uint32 {
 }
 
 func (w *walk) enterFragment(protocol uint8, id uint32, first bool) uint16 {
+	if w.trail != nil {
+		return w.followFragment(protocol, id, first)
+	}
 	mayTunnel := protocol == header.ProtoUDP || protocol == header.ProtoGRE
 	if !w.followFragments || !mayTunnel || w.fragment != notFragment {
 		return stop
@@ -208,6 +216,7 @@ func (w *walk) enterTransport(protocol uint8) uint16 {
 	}
 	udp := header.UDP(w.peek(0, header.UDPLen))
 	if protocol != header.ProtoUDP || udp == nil {
+		w.noteTransport(protocol, w.at)
 		return stop
 	}
 	w.at += header.UDPLen
@@ -218,6 +227,7 @@ func (w *walk) enterTransport(protocol uint8) uint16 {
 	case header.GTPUPort:
 		return nextGTPU
 	}
+	w.noteTransport(protocol, w.at-header.UDPLen)
 	return stop
 }
 
