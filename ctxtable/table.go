@@ -48,7 +48,7 @@ const pageSlots = 32
 // has held at once. If V has no pointers, the garbage collector does not scan them.
 type Table[V any] struct {
 	index  index
-	pages  []*[pageSlots]slot[V]
+	pages  [][]slot[V] // not pointers to arrays, whose nil check would wait for a cache line that nothing needs
 	keys   []uint64
 	taken  []uint64 // one bit for each identifier
 	lowest int      // no word of taken before this one has a free bit
@@ -140,7 +140,7 @@ func (t *Table[V]) grow() {
 	added := make([][pageSlots]slot[V], min(max(len(t.pages), 1), most-len(t.pages)))
 	t.pages = slices.Grow(t.pages, len(added))
 	for i := range added {
-		t.pages = append(t.pages, &added[i])
+		t.pages = append(t.pages, added[i][:])
 	}
 	t.keys = append(t.keys, make([]uint64, len(added)*pageSlots)...)
 	t.taken = append(t.taken, make([]uint64, (len(t.keys)+63)/64-len(t.taken))...)

@@ -26,20 +26,22 @@ const bufferLen = 1 << 17
 type codec struct {
 	format   convert.Format
 	options  convert.Options
-	flows    int
 	channels int
 	in, wire Frames
 	// several is whether any frame gave rise to more than one. If not, the timed loops need not ask.
 	several bool
+	// crowded is whether so many flows send at once that their contexts outgrow the cache.
+	crowded bool
 }
 
 // newCodec keeps the frames that the scheme can carry, as its compressor takes them, and gives each its channel.
 func newCodec(frames *Frames, options convert.Options) (*codec, error) {
 	c := &codec{format: convert.FormatOf(options.Config.Scheme), options: options, channels: 1}
-	c.flows = frames.countFlows((*dissect.Layout).Outer)
+	flows := frames.countFlows((*dissect.Layout).Outer)
+	c.crowded = flows >= cache.ManyFlows && frames.busiestSecond() >= cache.ManyFlows
 	// A hash does not share flows out evenly, so leave some room, as the link does.
-	if scheme := c.format.Scheme; c.flows > channelFlows && (scheme == link.IPHC || (scheme == link.ROHC || scheme == link.ROHCv2) && !options.Config.SmallCIDs) {
-		c.channels = (c.flows + c.flows/16 + channelFlows - 1) / channelFlows
+	if scheme := c.format.Scheme; flows > channelFlows && (scheme == link.IPHC || (scheme == link.ROHC || scheme == link.ROHCv2) && !options.Config.SmallCIDs) {
+		c.channels = (flows + flows/16 + channelFlows - 1) / channelFlows
 	}
 	probe, err := c.format.NewCompressor(options)
 	if err != nil {
@@ -115,7 +117,7 @@ func (c *codec) start() (compress, decompress func() error, err error) {
 // timed returns the loop that suits the converters and the traffic.
 func (c *codec) timed(converters []standard.Converter, frames []frame, several bool) func() error {
 	buffer, loop := new([bufferLen]byte), convertAll
-	if _, ok := converters[0].(standard.Prefetcher); ok && c.flows >= cache.ManyFlows {
+	if _, ok := converters[0].(standard.Prefetcher); ok && c.crowded {
 		loop = convertBatches
 	} else if several {
 		loop = convertInParts

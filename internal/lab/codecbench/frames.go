@@ -118,5 +118,23 @@ func (f *Frames) countFlows(which func(*dissect.Layout) *dissect.IP) int {
 	return len(keys)
 }
 
+// busiestSecond returns the most flows that send within one second of the clock.
+func (f *Frames) busiestSecond() (most int) {
+	var layout dissect.Layout
+	var second time.Duration
+	keys := map[uint64]struct{}{}
+	for _, each := range f.list {
+		if now := each.time.Truncate(time.Second); now != second {
+			second = now
+			clear(keys)
+		}
+		if layout.Parse(each.data); layout.IsIP {
+			keys[layout.Outer().Key(each.data, hasher)] = struct{}{}
+			most = max(most, len(keys))
+		}
+	}
+	return most
+}
+
 // laneOf picks one of n channels or shards for a frame, as the classifier does.
 func laneOf(data []byte, n int) int { return steer.Lane(steer.Hash(data), n) }

@@ -43,14 +43,14 @@ type Packet struct {
 }
 
 // Body returns what follows the first octet and the CID.
-func (p Packet) Body() []byte { return p.Raw[p.Offset:] }
+func (p *Packet) Body() []byte { return p.Raw[p.Offset:] }
 
 // IsIR reports whether p is an IR packet of either kind.
-func (p Packet) IsIR() bool { return p.Type&^1 == TypeIR }
+func (p *Packet) IsIR() bool { return p.Type&^1 == TypeIR }
 
 // NamesProfile reports whether p is an IR or IR-DYN packet. The framework has
 // checked that the Body of such a packet holds the Profile and CRC octets.
-func (p Packet) NamesProfile() bool { return p.IsIR() || p.Type == TypeIRDyn }
+func (p *Packet) NamesProfile() bool { return p.IsIR() || p.Type == TypeIRDyn }
 
 // Parse reads the CID of a header that no padding or feedback precedes.
 func (c CIDs) Parse(b []byte) (p Packet, ok bool) {

@@ -21,7 +21,10 @@ type demand struct {
 // survey finds the demand of p on the newest n references of a context. Only
 // the newest repetitions of them are brought up to date.
 func (d *demand) survey(ctx *sendContext, p *state, n, repetitions int, timing *timing) {
-	*d = demand{stale: ctx.stale(min(n, repetitions)), sn: emptySpan, ts: emptySpan, scaled: emptySpan, tsInferred: true, timer: p.timeStride != 0}
+	// The fields are set one by one, as a copy of the whole would wait for the stores that had just filled it.
+	d.stale, d.id = ctx.stale(min(n, repetitions)), [levels]uint16{}
+	d.sn, d.ts, d.scaled = emptySpan, emptySpan, emptySpan
+	d.tsInferred, d.timer = true, p.timeStride != 0
 	if d.stale&(changeStatic|changeDynamic) != 0 {
 		return
 	}

@@ -153,7 +153,8 @@ func (c *Compressor) Checkpoint(cid int) {
 // Compress implements channel.Compressor.
 func (c *Compressor) Compress(dst, b []byte, cid int, now time.Duration) []byte {
 	ctx, p := &c.contexts[cid], &c.packet
-	if !ctx.sameStatic(&p.chain) {
+	sameChain := ctx.equal(&p.chain)
+	if !sameChain && !ctx.sameStatic(&p.chain) {
 		c.Start(cid, p.profile)
 	}
 	if ctx.shape != unsteady && len(b) > int(ctx.length) {
@@ -162,7 +163,8 @@ func (c *Compressor) Compress(dst, b []byte, cid int, now time.Duration) []byte 
 		}
 	}
 	ctx.disarm()
-	h := outgoing{cid: cid, original: b, mode: ctx.modeField()}
+	var h outgoing
+	h.cid, h.original, h.sameChain, h.mode = cid, b, sameChain, ctx.modeField()
 	c.observe(ctx, &h, now)
 	c.plan(ctx, &h, now)
 	if h.form == nil {
@@ -183,6 +185,8 @@ func (c *Compressor) Compress(dst, b []byte, cid int, now time.Duration) []byte 
 type outgoing struct {
 	cid      int
 	original []byte
+	// sameChain says that the packet's chain is that of the last.
+	sameChain bool
 	demand
 	mode   modeField
 	timing timing
@@ -244,7 +248,9 @@ func (c *Compressor) commit(ctx *sendContext, h *outgoing, now time.Duration) {
 	if p.coverage != ctx.coverage {
 		ctx.mark(changeCoverage)
 	}
-	ctx.state = p.state
+	if ctx.counters, ctx.control = p.counters, p.control; !h.sameChain {
+		ctx.chain = p.chain
+	}
 	if ctx.packets++; h.stale&changeStatic != 0 || ctx.observations == 1 {
 		ctx.packets, ctx.refreshedAt = 0, now
 	} else if !ctx.shared {
@@ -256,11 +262,10 @@ func (c *Compressor) commit(ctx *sendContext, h *outgoing, now time.Duration) {
 	if ctx.cautious > 0 && ctx.bundle != s.Bundle {
 		ctx.cautious--
 	}
-	ref := reference{p.counters, h.undone}
-	if !ctx.secure() {
-		*ctx.push(s.Bundle, ctx.depth) = ref
+	if ctx.secure() {
+		ctx.addSecure(reference{p.counters, h.undone}, s.Bundle, now)
 	} else {
-		ctx.addSecure(ref, s.Bundle, now)
+		ctx.push(s.Bundle, ctx.depth).set(p.sn, p.ts, p.id[0], p.id[1], h.undone)
 	}
 	if h.timing.sentAt != nil {
 		h.timing.sentAt[ctx.slot(0)] = h.timing.now

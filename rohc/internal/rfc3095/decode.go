@@ -8,7 +8,7 @@ import (
 
 // read parses a header of type 0, 1 or 2 over p, which starts as a copy of the
 // context. It returns the length of the packet that the header stands for.
-func (h *incoming) read(p *packet, in channel.Packet, reliable bool, known *listContexts) (total int, err error) {
+func (h *incoming) read(p *packet, in *channel.Packet, reliable bool, known *listContexts) (total int, err error) {
 	r, first := reader{rest: in.Body()}, in.Type
 	if first >= typeCCE && p.traits().lite() {
 		h.cce, first = first, r.octet()

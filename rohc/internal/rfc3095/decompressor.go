@@ -107,7 +107,9 @@ func (d *Decompressor) Decompress(dst []byte, in channel.Packet, now time.Durati
 	// A context is held even in the No Context state, since an IR packet does not restate all of it.
 	held := d.receiver.Holders[in.CID] == ctx.profile && ctx.ips > 0
 	if d.known = nil; held {
-		d.known = d.lists.At(d.lists.Find(uint64(in.CID)))
+		if d.lists.Len() > 0 {
+			d.known = d.lists.At(d.lists.Find(uint64(in.CID)))
+		}
 		held = d.known != nil || !ctx.hasLists
 	}
 	if !held {
@@ -118,11 +120,12 @@ func (d *Decompressor) Decompress(dst []byte, in channel.Packet, now time.Durati
 		return dst, channel.ErrNoContext
 	}
 	d.packet.clearLists()
-	h := incoming{extension3: extension3{mode: noMode}}
+	var h incoming
+	h.mode = noMode
 	if in.NamesProfile() {
-		dst, err = d.initialize(dst, ctx, &h, in, held, now)
+		dst, err = d.initialize(dst, ctx, &h, &in, held, now)
 	} else {
-		dst, err = d.decompress(dst, ctx, &h, in, now)
+		dst, err = d.decompress(dst, ctx, &h, &in, now)
 	}
 	if err != nil {
 		return dst, err
@@ -135,7 +138,7 @@ func (d *Decompressor) Decompress(dst []byte, in channel.Packet, now time.Durati
 }
 
 // decompress handles a packet of type 0, 1 or 2, and appends its headers.
-func (d *Decompressor) decompress(dst []byte, ctx *receiveContext, h *incoming, in channel.Packet, now time.Duration) ([]byte, error) {
+func (d *Decompressor) decompress(dst []byte, ctx *receiveContext, h *incoming, in *channel.Packet, now time.Duration) ([]byte, error) {
 	p := &d.packet
 	if ctx.stage == staticOnly {
 		d.nack(ctx, in.CID, now)

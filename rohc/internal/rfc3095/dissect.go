@@ -127,7 +127,7 @@ func (p *packet) dissectTransport(profile channel.Profile, b []byte) []byte {
 		header.ESP(transport).SetSequence(0)
 	case t.datagram():
 		udp := header.UDP(transport)
-		p.checksum, p.coverageField = udp.Checksum(), uint16(udp.Length())
+		p.checksum, p.coverageField = header.UDP(b).Checksum(), uint16(header.UDP(b).Length())
 		udp.SetLength(0)
 		udp.SetChecksum(0)
 	}
@@ -135,9 +135,8 @@ func (p *packet) dissectTransport(profile channel.Profile, b []byte) []byte {
 		return b[t.length:]
 	}
 	original, rtp := header.RTP(b[header.UDPLen:]), p.rtp()
-	p.sn, p.ts, p.marker = uint32(rtp.Sequence()), rtp.Timestamp(), rtp.Marker()
-	rtp[0] &= rtpVersion2 | rtpPadding | rtpExtension
-	rtp[1] &^= rtpMarker
+	p.sn, p.ts, p.marker = uint32(original.Sequence()), original.Timestamp(), original.Marker()
+	rtp[0], rtp[1] = original[0]&(rtpVersion2|rtpPadding|rtpExtension), original[1]&^rtpMarker
 	rtp.SetSequence(0)
 	rtp.SetTimestamp(0)
 	for csrcs := original.CSRCs(); len(csrcs) > 0; csrcs = csrcs[csrcLen:] {

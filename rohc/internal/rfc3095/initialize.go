@@ -9,7 +9,7 @@ import (
 )
 
 // initialize handles an IR or IR-DYN packet, and appends its headers.
-func (d *Decompressor) initialize(dst []byte, ctx *receiveContext, h *incoming, in channel.Packet, held bool, now time.Duration) ([]byte, error) {
+func (d *Decompressor) initialize(dst []byte, ctx *receiveContext, h *incoming, in *channel.Packet, held bool, now time.Duration) ([]byte, error) {
 	p, profile := &d.packet, channel.Profile(in.Body()[0])
 	hasDynamic := in.Type != channel.TypeIR
 	total, err := d.readChains(ctx, h, in, held)
@@ -74,7 +74,7 @@ func (p *packet) recoverExtensionBit(scratch, payload []byte, total int) {
 }
 
 // readChains reads and verifies an IR or IR-DYN header, and returns the length of the packet that it stands for.
-func (d *Decompressor) readChains(ctx *receiveContext, h *incoming, in channel.Packet, held bool) (total int, err error) {
+func (d *Decompressor) readChains(ctx *receiveContext, h *incoming, in *channel.Packet, held bool) (total int, err error) {
 	p, profile := &d.packet, channel.Profile(in.Body()[0])
 	r := reader{rest: in.Body()[2:]}
 	if h.isIR = in.IsIR(); h.isIR {
@@ -85,7 +85,8 @@ func (d *Decompressor) readChains(ctx *receiveContext, h *incoming, in channel.P
 	if r.err != nil {
 		return 0, r.err
 	}
-	p.counters, p.control = counters{}, control{stride: 1}
+	p.counters, p.control = counters{}, control{}
+	p.stride = 1
 	h.newFlow = !held || !p.sameStatic(&ctx.chain)
 	if h.fresh = h.newFlow || ctx.stage == noContext; !h.newFlow {
 		// An IR packet does not clear what it leaves out (RFC 4815 section 6.3). But

@@ -218,7 +218,7 @@ func (d *Decompressor) mayNack(ctx *receiveContext, now time.Duration) bool {
 }
 
 // initializationFailed gives the feedback for an IR or IR-DYN packet that was discarded.
-func (d *Decompressor) initializationFailed(ctx *receiveContext, in channel.Packet, err error, now time.Duration) {
+func (d *Decompressor) initializationFailed(ctx *receiveContext, in *channel.Packet, err error, now time.Duration) {
 	switch tooLarge := errors.Is(err, channel.ErrTooLarge); {
 	case tooLarge && traitsOf[in.Body()[0]].rfc3843:
 		d.staticNack(in.CID, 1<<optionContextMemory, now)

@@ -25,7 +25,10 @@ func (c *Compressor) observe(ctx *sendContext, h *outgoing, now time.Duration) {
 	if t.rtp && c.sender.Jitter > 0 {
 		c.observeTime(ctx, h, toMillis(now))
 	}
-	changed := p.changesFrom(&ctx.state)
+	changed := p.controlChanges(&ctx.state)
+	if !h.sameChain {
+		changed |= p.chainChanges(&ctx.chain)
+	}
 	if c.flowLists != nil || ctx.hasLists {
 		changed |= c.observeLists(ctx)
 	}

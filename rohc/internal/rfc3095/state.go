@@ -107,6 +107,11 @@ func (c *chain) end(profile channel.Profile) {
 // The static part of every transport header is its first word: the ports or the SPI.
 const transportStaticLen = 4
 
+// equal reports whether two chains are the same in every field.
+func (c *chain) equal(o *chain) bool {
+	return c.profile == o.profile && c.ips == o.ips && bytes.Equal(c.octets[:c.length], o.octets[:o.length])
+}
+
 // sameStatic reports whether two chains have the same static chain.
 func (c *chain) sameStatic(o *chain) bool {
 	if c.profile != o.profile || c.ips != o.ips || c.ipLen != o.ipLen {

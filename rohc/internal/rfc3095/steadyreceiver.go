@@ -111,7 +111,7 @@ func (d *Decompressor) Steady(dst, b []byte, now time.Duration) []byte {
 	}
 
 	// The whole of the longest template is copied, as that is quicker than a part of it.
-	const longest = 64
+	const longest = ipv6DatagramLen + header.RTPLen
 	total := int(ctx.length) + len(b)
 	if spare := cap(dst) - len(dst); spare < longest && spare >= total {
 		return nil

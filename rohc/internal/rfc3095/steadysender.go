@@ -146,7 +146,7 @@ func (ctx *sendContext) steady(dst, b []byte, cid int, s *channel.Sender, now ti
 		ctx.fallOutOfStep()
 		skipped = skip
 		ctx.sn, ctx.ts, ctx.id[0] = sn, ts, id
-		ctx.at(0).counters = counters{sn, ts, [levels]uint16{id}}
+		ctx.at(0).set(sn, ts, id, 0, 0)
 	default:
 		if word, octets = ctx.encodeBreak(sn, ts, id, marker, dynamic, s.Bundle); octets == 0 {
 			return nil
@@ -207,7 +207,7 @@ func (ctx *sendContext) encodeBreak(sn, ts uint32, id uint16, marker bool, dynam
 		return 0, 0
 	}
 	ctx.ids[0], ctx.strides = ids, strides
-	*ctx.push(bundle, ctx.depth) = reference{counters: counters{sn, ts, [levels]uint16{id}}}
+	ctx.push(bundle, ctx.depth).set(sn, ts, id, 0, 0)
 	ctx.fallInStep()
 
 	var values fieldValues

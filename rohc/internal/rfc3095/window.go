@@ -53,21 +53,34 @@ func (c change) at(level int) change { return c >> (level * levelBits) & (1<<lev
 func (c change) of(level int) change { return c << (level * levelBits) }
 
 // changesFrom returns the fields of the headers in which s differs from an earlier state of the same flow.
-func (s *state) changesFrom(old *state) (c change) {
-	for level := range s.inner() + 1 {
-		h, was := s.ip(level), old.ip(level)
-		c |= (flag(h.tos() != was.tos(), changeTOS) | flag(*h.ttl() != *was.ttl(), changeTTL) |
-			flag(h.dontFragment() != was.dontFragment(), changeDF) |
-			flag(s.idBehavior[level] != old.idBehavior[level], changeIDBehavior)).of(level)
-		c |= flag((s.idBehavior[level]^old.idBehavior[level])&idSID != 0, changeDynamic)
+func (s *state) changesFrom(old *state) change {
+	return s.chainChanges(&old.chain) | s.controlChanges(old)
+}
+
+func (c *chain) chainChanges(old *chain) (changed change) {
+	for level := range c.inner() + 1 {
+		h, was := c.ip(level), old.ip(level)
+		changed |= (flag(h.tos() != was.tos(), changeTOS) | flag(*h.ttl() != *was.ttl(), changeTTL) |
+			flag(h.dontFragment() != was.dontFragment(), changeDF)).of(level)
+	}
+	if c.traits().rtp {
+		rtp, was := c.rtp(), old.rtp()
+		changed |= flag(rtp.PayloadType() != was.PayloadType() || rtp.Padding() != was.Padding(), changePayloadType) |
+			flag(rtp.Extension() != was.Extension(), changeRTPExtension)
+	}
+	return changed
+}
+
+func (s *state) controlChanges(old *state) (changed change) {
+	for level, b := range s.idBehavior {
+		if was := old.idBehavior[level]; b != was {
+			changed |= changeIDBehavior.of(level) | flag((b^was)&idSID != 0, changeDynamic)
+		}
 	}
 	if s.traits().rtp {
-		rtp, was := s.rtp(), old.rtp()
-		c |= flag(rtp.PayloadType() != was.PayloadType() || rtp.Padding() != was.Padding(), changePayloadType) |
-			flag(rtp.Extension() != was.Extension(), changeRTPExtension) |
-			flag(s.stride != old.stride, changeStride) | flag(s.timeStride != old.timeStride, changeTimeStride)
+		changed |= flag(s.stride != old.stride, changeStride) | flag(s.timeStride != old.timeStride, changeTimeStride)
 	}
-	return c | flag(s.checksummed != old.checksummed, changeDynamic) | flag(s.coverage != old.coverage, changeCoverage)
+	return changed | flag(s.checksummed != old.checksummed, changeDynamic) | flag(s.coverage != old.coverage, changeCoverage)
 }
 
 // A reference is a packet that may be the last to have updated the decompressor.
@@ -75,6 +88,11 @@ type reference struct {
 	counters
 	// stale is what has changed since, and what the packet itself left undone.
 	stale change
+}
+
+// set writes a field at a time, since a wide load would wait for the stores that have just filled its source.
+func (r *reference) set(sn, ts uint32, outerID, innerID uint16, stale change) {
+	r.sn, r.ts, r.id[0], r.id[1], r.stale = sn, ts, outerID, innerID, stale
 }
 
 const windowSize = 8

@@ -69,7 +69,8 @@ func (d *Decompressor) genericsOf(cid int) *genericItems {
 }
 
 // Decompress implements [channel.Decompressor].
-func (d *Decompressor) Decompress(dst []byte, p channel.Packet, now time.Duration) ([]byte, error) {
+func (d *Decompressor) Decompress(dst []byte, packet channel.Packet, now time.Duration) ([]byte, error) {
+	p := &packet
 	d.contexts = channel.Grow(d.contexts, p.CID+1)
 	var err error
 	switch x := d.held(p.CID); {
@@ -93,9 +94,9 @@ func (d *Decompressor) Decompress(dst []byte, p channel.Packet, now time.Duratio
 }
 
 // chains returns what follows the Profile and CRC octets.
-func chains(p channel.Packet) []byte { return p.Body()[2:] }
+func chains(p *channel.Packet) []byte { return p.Body()[2:] }
 
-func (d *Decompressor) decodeIR(p channel.Packet, x *decompressorContext) error {
+func (d *Decompressor) decodeIR(p *channel.Packet, x *decompressorContext) error {
 	dec := &d.decoder
 	dec.begin(chains(p), nil, nil)
 	if dec.staticChain(); !dec.bad {
@@ -110,7 +111,7 @@ func (d *Decompressor) decodeIR(p channel.Packet, x *decompressorContext) error 
 	return dec.finishIR(p)
 }
 
-func (d *Decompressor) decodeIRDyn(p channel.Packet, x *decompressorContext) error {
+func (d *Decompressor) decodeIRDyn(p *channel.Packet, x *decompressorContext) error {
 	dec := &d.decoder
 	dec.begin(chains(p), x, d.genericsOf(p.CID))
 	dec.resume(x.load(d.spills, p.CID))
@@ -118,7 +119,7 @@ func (d *Decompressor) decodeIRDyn(p channel.Packet, x *decompressorContext) err
 	return dec.finishIR(p)
 }
 
-func (d *Decompressor) decodeIRCR(p channel.Packet) error {
+func (d *Decompressor) decodeIRCR(p *channel.Packet) error {
 	dec, r := &d.decoder, reader{rest: chains(p)}
 	cid, crc7 := r.baseCID(d.receiver.CIDs, p.CID)
 	if r.bad {
@@ -138,7 +139,7 @@ func (d *Decompressor) decodeIRCR(p channel.Packet) error {
 	return err
 }
 
-func (d *decoder) finishIR(p channel.Packet) error {
+func (d *decoder) finishIR(p *channel.Packet) error {
 	err := d.finish()
 	if err == nil && !validCRC8(p, len(d.rest)) {
 		return channel.ErrCRC
@@ -146,7 +147,7 @@ func (d *decoder) finishIR(p channel.Packet) error {
 	return err
 }
 
-func (d *Decompressor) decodeCO(p channel.Packet, x *decompressorContext) error {
+func (d *Decompressor) decodeCO(p *channel.Packet, x *decompressorContext) error {
 	dec, f, last := &d.decoder, x.behavior.formatOf(p.Type), x.load(d.spills, p.CID)
 	dec.begin(p.Body(), x, d.genericsOf(p.CID))
 	dec.resume(last)
@@ -179,7 +180,7 @@ func (d *Decompressor) decodeCO(p channel.Packet, x *decompressorContext) error 
 }
 
 // commit makes the header just verified the context.
-func (d *Decompressor) commit(p channel.Packet) {
+func (d *Decompressor) commit(p *channel.Packet) {
 	dec, x := &d.decoder, &d.contexts[p.CID]
 	if dec.table != &x.table {
 		if x.table = *dec.table; dec.generics != nil {
@@ -220,7 +221,7 @@ func (d *Decompressor) sendsFeedback(cid int) bool {
 }
 
 // fail counts a packet against its context, and asks for a repair.
-func (d *Decompressor) fail(p channel.Packet, now time.Duration) {
+func (d *Decompressor) fail(p *channel.Packet, now time.Duration) {
 	x, ackType := d.held(p.CID), channel.StaticNack
 	switch {
 	case x == nil:

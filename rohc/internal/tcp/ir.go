@@ -80,7 +80,7 @@ func (r *reader) baseCID(cids channel.CIDs, cid int) (base int, crc7 uint8) {
 }
 
 // validCRC8 checks a packet that names the profile, and ends in payloadLen octets of payload.
-func validCRC8(p channel.Packet, payloadLen int) bool {
+func validCRC8(p *channel.Packet, payloadLen int) bool {
 	crcField := int(p.Offset) + 1
 	return crc.Sum8(p.Raw[:len(p.Raw)-payloadLen], crcField) == p.Raw[crcField]
 }
