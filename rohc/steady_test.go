@@ -36,11 +36,13 @@ func TestCallsTakeTheSteadyPaths(t *testing.T) {
 		"no checksum":    func(f *flow) { f.checksum = false },
 		"IPv6":           func(f *flow) { f.layers[0].v6 = true },
 		"UDP-Lite":       asLite,
+		"second SSRC": func(f *flow) { f.ssrc++ },
 		"not RTP":        func(f *flow) { notRTP(f); f.layers[0].style = idSkips },
 	} {
 		for _, config := range []rohc.Config{{}, {Mode: rohc.Optimistic, ConstantID: true, LargeCIDs: true}} {
 			const packets, most = 1000, 30
 			l, f := newLink(t, config), voice().with(change)
+			l.run(voice(), 5)
 			l.run(f, 20)
 			var compressed, decompressed int
 			for range packets {
@@ -82,6 +84,12 @@ func TestSteadyPathsEqualTheGeneralPaths(t *testing.T) {
 		for _, f := range packets.flows {
 			f.layers = f.layers[:1]
 			f.layers[0].tunnel, f.layers[0].options = 0, nil
+		}
+		// Some flows share their ports with the first, as the streams of a video call do.
+		for _, f := range packets.flows[1:] {
+			if first := packets.flows[0]; seed%4 < 2 {
+				f.layers, f.protocol, f.port = first.layers, first.protocol, first.port
+			}
 		}
 		for losing, i := false, 0; i < 800; i++ {
 			if seed%3 != 0 {

@@ -2,6 +2,8 @@
 // chart: each scheme beside a peer, as `hcappliance bench codec --peer` times them.
 //
 //	go run ./bench/speed -peer librohc_driver -chart docs/img/speed.svg
+//
+// With -growth voice it prints instead what a packet costs among 100,000 flows, over its cost among 1,000.
 package main
 
 import (
@@ -32,6 +34,7 @@ type trial struct {
 }
 
 var trials = []trial{
+	{link.ROHC, workload.Field, 1000},
 	{link.ROHC, workload.Voice, 1000},
 	{link.ROHC, workload.RTPLite6, 1000},
 	{link.ROHC, workload.UDPLite, 1000},
@@ -55,9 +58,14 @@ type outcome struct {
 
 func median(runs []timing) timing { return runs[len(runs)/2] }
 
+func codecOptions(scheme link.Scheme) convert.Options {
+	options := convert.Options{Config: dataplane.DefaultConfig(), Framing: convert.Standard}
+	options.Config.Scheme, options.Config.RTPPorts = scheme, []uint16{workload.RTPPort}
+	return options
+}
+
 func (t trial) run(peer string, packets, runs int) (outcome, error) {
-	options := codecbench.Options{Options: convert.Options{Config: dataplane.DefaultConfig(), Framing: convert.Standard}, Workers: 1, Peer: peer}
-	options.Config.Scheme, options.Config.RTPPorts = t.scheme, []uint16{workload.RTPPort}
+	options := codecbench.Options{Options: codecOptions(t.scheme), Workers: 1, Peer: peer}
 	frames, err := codecbench.Workload{Kind: t.kind, Flows: t.flows, Packets: packets}.Generate(context.Background())
 	if err == nil && t.scheme == link.SCHC {
 		options.Config.SCHCRules, err = t.learn()
@@ -112,10 +120,31 @@ func printTable(w io.Writer, outcomes []outcome) {
 	}
 }
 
+// printGrowth gives each flow 100 packets on both sides, so that starting the flows has the same share.
+func printGrowth(w io.Writer, kind workload.Kind, few, many int) error {
+	const packetsPerFlow = 100
+	with := func(flows int) codecbench.Workload {
+		return codecbench.Workload{Kind: kind, Flows: flows, Packets: packetsPerFlow * flows}
+	}
+	g, err := codecbench.MeasureGrowth(context.Background(), with(few), with(many), codecOptions(link.ROHC))
+	if err != nil {
+		return err
+	}
+	fmt.Fprint(w, "| Flows | Compress, ns | Decompress, ns |\n|--:|--:|--:|\n")
+	fmt.Fprintf(w, "| %d | %.0f | %.0f |\n", few, g.Few.CompressNS, g.Few.DecompressNS)
+	fmt.Fprintf(w, "| %d | %.0f | %.0f |\n", many, g.Many.CompressNS, g.Many.DecompressNS)
+	fmt.Fprintf(w, "| Ratio | %.2f | %.2f |\n", g.Cost.Compress, g.Cost.Decompress)
+	return nil
+}
+
 func run() error {
 	peer := flag.String("peer", "librohc_driver", "a `program` with the interface of librohc_driver")
 	chart := flag.String("chart", "", "also draw the ratios in this SVG `file`")
+	growth := flag.String("growth", "", "time ROHC on this `workload` with few flows and with many, and no peer")
 	flag.Parse()
+	if *growth != "" {
+		return printGrowth(os.Stdout, workload.Kind(*growth), 1000, 100_000)
+	}
 	var outcomes []outcome
 	for _, t := range trials {
 		o, err := t.run(*peer, 300_000, 7)

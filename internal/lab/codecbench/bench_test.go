@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/dataplane"
@@ -23,6 +24,27 @@ func must[T any](v T, err error) T {
 
 func defaults(framing convert.Framing) Options {
 	return Options{Options: convert.Options{Config: dataplane.DefaultConfig(), Framing: framing}, Workers: 1}
+}
+
+func TestGrowthIsManyOverFew(t *testing.T) {
+	few, many := Workload{workload.Field, 2, 100}, Workload{workload.Field, 20, 1000}
+	g := must(MeasureGrowth(t.Context(), few, many, defaults(convert.Standard).Options))
+	if want := round(g.Many.CompressNS/g.Few.CompressNS, 2); g.Few.Packets != 100 || g.Many.Packets != 1000 || g.Cost.Compress != want {
+		t.Errorf("got %+v over %+v = %+v", g.Many, g.Few, g.Cost)
+	}
+}
+
+func TestBusiestSecondCountsFlowsThatSendTogether(t *testing.T) {
+	frames := must(Workload{workload.Voice, 10, 10}.Generate(t.Context()))
+	if got := frames.busiestSecond(); got != 10 {
+		t.Errorf("got %d flows, want 10", got)
+	}
+	for i := range frames.list {
+		frames.list[i].time = time.Duration(i) * time.Second / 4
+	}
+	if got := frames.busiestSecond(); got != 4 {
+		t.Errorf("with four packets a second, got %d flows", got)
+	}
 }
 
 var sink []byte

@@ -100,14 +100,17 @@ func mixAddress(h ctxtable.Hasher, key uint64, address []byte) uint64 {
 	return h.Mix(key, le.Uint64(address), le.Uint64(address[8:]))
 }
 
-// find returns this family's context for a key, or nil.
-func (c *Compressor) find(key uint64) *sendContext {
-	cid := c.sender.Flows.Find(key)
-	if uint(cid) >= uint(len(c.contexts)) || *c.sender.Flows.At(cid) != c.contexts[cid].profile || c.contexts[cid].ips == 0 {
+// held returns the context of any CID, or nil if this family does not hold it.
+func (c *Compressor) held(cid int) *sendContext {
+	holder := c.sender.Flows.At(cid)
+	if holder == nil || cid >= len(c.contexts) || *holder != c.contexts[cid].profile || c.contexts[cid].ips == 0 {
 		return nil
 	}
 	return &c.contexts[cid]
 }
+
+// find returns this family's context for a key, or nil.
+func (c *Compressor) find(key uint64) *sendContext { return c.held(c.sender.Flows.Find(key)) }
 
 // admit says whether both ends have room for the flow just classified, and finds its lists.
 func (c *Compressor) admit(now time.Duration) refusal {

@@ -26,11 +26,23 @@ func (l lags) at(age uint8) lag {
 	return lag(flag(age > 0, uint64(l)) >> (lagBits * (age - 1) & 63) & (1<<lagBits - 1))
 }
 
-// add returns the lags of a window of some depth after a step, which the oldest must have room for.
-func (l lags) add(step lag, depth uint8) lags {
-	const each = (1<<(lagBits*(windowSize-1)) - 1) / (1<<lagBits - 1)
-	return (l + lags(step)*each) & (1<<(lagBits*(depth-1)&63) - 1)
+// A lagLayout has the constants for a window of one depth.
+type lagLayout struct {
+	// each has a 1 in every lag, and all has every bit of them.
+	each, all lags
+	// oldestAt is where the oldest lag starts.
+	oldestAt uint8
 }
+
+var lagLayouts = func() (layouts [2 * windowSize]lagLayout) {
+	for depth := 2; depth <= windowSize; depth++ {
+		all := lags(1)<<(lagBits*(depth-1)) - 1
+		layouts[depth] = lagLayout{all / (1<<lagBits - 1), all, uint8(lagBits * (depth - 2))}
+	}
+	return layouts
+}()
+
+func (w *window) lagLayout() *lagLayout { return &lagLayouts[int(w.depth)%len(lagLayouts)] }
 
 // fallInStep takes the window into the lags, if it is full and they can hold it.
 func (ctx *sendContext) fallInStep() {

@@ -8,7 +8,7 @@ import (
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 
-// Steady appends the ROHC packet for an IP packet if its flow has a primary context
+// Steady appends the ROHC packet for an IP packet if its flow has a context
 // on the steady path. If not, it returns nil and changes nothing that matters.
 func (c *Compressor) Steady(dst, b []byte, now time.Duration) []byte {
 	c.prefetchAwaited()
@@ -27,26 +27,52 @@ func (c *Compressor) Steady(dst, b []byte, now time.Duration) []byte {
 		return nil
 	}
 	ctx := &c.contexts[cid]
-	if *s.Flows.Use(cid, now) != ctx.profile || ctx.shape == unsteady || len(b) <= int(ctx.length) {
+	if *s.Flows.Use(cid, now) != ctx.profile {
 		return nil
 	}
-	s.Last = channel.Info{CID: cid, Profile: ctx.profile}
-	if ctx.mayBeRTP(b) && c.leavesPrimary(key, b[ctx.length:]) {
+	if ctx.shape != unsteady && len(b) > int(ctx.length) && (!ctx.mayBeRTP(b) || !c.leavesPrimary(key, b[ctx.length:])) {
+		s.Last = channel.Info{CID: cid, Profile: ctx.profile}
+		if out := ctx.steady(dst, b, cid, s, now); out != nil {
+			return out
+		}
+	}
+	return c.steadySibling(dst, b, ctx, key, now)
+}
+
+// steadySibling is Steady for another RTP stream between the ports of a primary context. It has the cases
+// of isRTP in which the stream has a context already, and the primary knows that it has siblings.
+func (c *Compressor) steadySibling(dst, b []byte, primary *sendContext, key uint64, now time.Duration) []byte {
+	at := int(primary.ipLen) + header.UDPLen
+	if primary.watch != watchAll || !primary.shared || len(b) <= at+header.RTPLen {
 		return nil
 	}
-	return ctx.steady(dst, b, cid, s, now)
+	rtp := header.RTP(b[at:])
+	if primary.traits().rtp {
+		if !primary.confirmed || rtp.SSRC() == primary.rtp().SSRC() {
+			return nil
+		}
+	} else if primary.observations == 1 {
+		return nil
+	}
+	c.key = key
+	cid := c.sender.Flows.Find(c.siblingKey(rtp))
+	ctx := c.held(cid)
+	if ctx == nil || ctx.shape&shapeRTP == 0 || len(b) <= int(ctx.length) {
+		return nil
+	}
+	out := ctx.steady(dst, b, cid, c.sender, now)
+	if out != nil {
+		c.sender.Last = channel.Info{CID: cid, Profile: *c.sender.Flows.Use(cid, now)}
+	}
+	return out
 }
 
 // SteadyAt is Steady without the lookup, for a packet that is likely to be of the context with a CID.
 func (c *Compressor) SteadyAt(dst, b []byte, cid int, now time.Duration) []byte {
 	c.prefetchAwaited()
 	s := c.sender
-	holder := s.Flows.At(cid)
-	if holder == nil || cid >= len(c.contexts) {
-		return nil
-	}
-	ctx := &c.contexts[cid]
-	if *holder != ctx.profile || ctx.shape&shapePrimary == 0 || len(b) <= int(ctx.length) || ctx.mayBeRTP(b) {
+	ctx := c.held(cid)
+	if ctx == nil || ctx.shape&shapePrimary == 0 || len(b) <= int(ctx.length) || ctx.mayBeRTP(b) {
 		return nil
 	}
 	out := ctx.steady(dst, b, cid, s, now)

@@ -123,26 +123,22 @@ func (ctx *sendContext) steady(dst, b []byte, cid int, s *channel.Sender, now ti
 		skip = flag(behavior.hasOffset(), uint64(offset-behavior.offset(ctx.id[0], ctx.sn)))
 		regular = regular && behavior.observe(id, ctx.id[0], int32(step), ctx.sendsSID) == behavior
 	}
-	furthest, skipped := step, skip
-	if ctx.inStep {
-		oldest := ctx.lags.at(ctx.depth - 1)
-		furthest += oldest.sn()
-		skipped += oldest.offset()
-	}
+	layout := ctx.lagLayout()
+	oldest := lag(ctx.lags >> (layout.oldestAt & 63))
+	skipped := oldest.offset() + skip
 
 	var word uint64
 	var octets uint8
-	switch regular = regular && step != 0; {
-	case regular && ctx.inStep && furthest <= uo0Reach && skipped <= maxOffsetLag:
+	switch {
+	case regular && ctx.inStep && step != 0 && oldest.sn()+step <= uo0Reach && skipped <= maxOffsetLag:
 		// A packet needs no reference but the last if the two share a bundle.
+		older := ctx.lags << lagBits & layout.all
 		if ctx.bundle == s.Bundle {
-			skipped = skip
-		} else {
-			ctx.lags <<= lagBits
+			older, skipped = ctx.lags, skip
 		}
-		ctx.lags = ctx.lags.add(newLag(step, skip), ctx.depth)
+		ctx.lags = older + layout.each*lags(newLag(step, skip))
 		ctx.sn, ctx.ts, ctx.id[0], ctx.bundle = sn, ts, id, s.Bundle
-	case regular && ctx.bundle == s.Bundle && step <= uo0Reach && skip <= maxOffsetLag:
+	case regular && ctx.bundle == s.Bundle && step-1 < uo0Reach && skip <= maxOffsetLag:
 		ctx.fallOutOfStep()
 		skipped = skip
 		ctx.sn, ctx.ts, ctx.id[0] = sn, ts, id
