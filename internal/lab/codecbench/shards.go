@@ -14,7 +14,11 @@ import (
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 )
 
-// replay is a dataplane.Port that receives a list of frames, a whole batch at a time.
+// batchSize is one short of a whole batch. A shard that keeps getting whole ones takes itself
+// to be behind and skips payload coding, which would then not be measured.
+const batchSize = dataplane.BatchSize - 1
+
+// replay is a dataplane.Port that receives a list of frames, a batch at a time.
 type replay struct {
 	waiting []frame
 	now     time.Duration
@@ -23,7 +27,7 @@ type replay struct {
 }
 
 func (p *replay) Receive(frames [][]byte) int {
-	n := min(len(frames), len(p.waiting))
+	n := min(batchSize, len(p.waiting))
 	for i := range n {
 		frames[i] = p.waiting[i].data
 	}
@@ -45,7 +49,7 @@ func (p *replay) Ready() bool { return true }
 // play steps a shard until in has no more. A batch has the time of its last frame.
 func play(shard *dataplane.Shard, in, out *replay) error {
 	for len(in.waiting) > 0 {
-		out.now = in.waiting[min(dataplane.BatchSize, len(in.waiting))-1].time
+		out.now = in.waiting[min(batchSize, len(in.waiting))-1].time
 		if _, err := shard.Step(out.now); err != nil {
 			return err
 		}

@@ -3,6 +3,7 @@ package emulate
 import (
 	"container/heap"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"time"
 
@@ -20,6 +21,9 @@ type Impairments struct {
 	Delay, Jitter time.Duration
 	// Loss is the share of frames that are lost, in runs of Burst frames on average if that is above 1.
 	Loss, Burst float64
+	// Exact makes the loss exact over every hundred frames, though still at random among them, so
+	// that a short run sees the share that was asked for. Burst is then ignored.
+	Exact bool
 	// Duplicate is the share that arrive twice, and Reorder the share that arrive up to 5 ms late.
 	Duplicate, Reorder float64
 	// Outage loses every frame.
@@ -51,6 +55,8 @@ type Wire struct {
 
 	random  *rand.Rand
 	inBurst bool
+	toLose  float64 // of the next frames, with Exact
+	toCome  int
 	busy    time.Duration // until the frames so far have been sent
 	latest  time.Duration // arrival of a frame that was not reordered
 	flight  flight
@@ -108,6 +114,8 @@ func (w *Wire) transmit(cost int, now time.Duration) (sent time.Duration, queued
 // loses is Gilbert's two-state model, with the chance of entering a burst set to give the mean loss.
 func (w *Wire) loses() bool {
 	switch {
+	case w.Exact:
+		return w.losesExactly()
 	case w.Burst <= 1 || w.Burst*(1-w.Loss) < w.Loss: // Runs so short cannot add up to that much loss.
 		return w.happens(w.Loss)
 	case w.inBurst:
@@ -116,6 +124,20 @@ func (w *Wire) loses() bool {
 		w.inBurst = w.happens(w.Loss / (1 - w.Loss) / w.Burst)
 	}
 	return w.inBurst
+}
+
+func (w *Wire) losesExactly() bool {
+	const block = 100
+	if w.toCome == 0 {
+		w.toCome = block
+		w.toLose += w.Loss * block
+	}
+	lost := w.happens(math.Floor(w.toLose+1e-9) / float64(w.toCome))
+	w.toCome--
+	if lost {
+		w.toLose--
+	}
+	return lost
 }
 
 func (w *Wire) happens(chance float64) bool { return chance > 0 && w.random.Float64() < chance }

@@ -55,6 +55,7 @@ func newTrial(config dataplane.Config, impairments emulate.Impairments) (_ *tria
 	t.link.Advance(convert.Origin)
 	for _, wire := range t.link.Wires {
 		wire.Impairments = impairments
+		wire.Exact = true
 		t.handshake += wire.Carried.Bytes
 	}
 	t.counting = true
