@@ -89,33 +89,37 @@ func (s *Sender) add(d *draft, f, inContext *flow, now time.Duration) int {
 		b.noteECN(d.frame)
 	}
 	lan := header.WireLen(len(d.frame))
-	saved := &s.counters.Saved
-	saved.Bundling += int64(lan - len(d.frame))
-	saved.LinkHeaders += int64(len(d.frame) - len(d.packet) - d.carried - len(d.Definition))
-	saved.IPHeaders += int64(len(d.packet) + d.carried - len(d.Data))
+	s.countSaved(lan-len(d.frame), len(d.frame)-len(d.packet)-d.carried-len(d.Definition), len(d.packet)+d.carried-len(d.Data))
 	if s.codesPayload() {
 		s.codePayload(d, f)
 	}
 
 	before := b.writer.Len()
 	b.writer.Add(&d.Record, d.frame)
-	wan := b.writer.Len() - before
-	b.records++
-	b.lastFlow = inContext
-	b.lastGain = lan - wan
+	d.outcome.Bytes = b.writer.Len() - before
 	if inContext == nil {
 		s.steady.close()
-	} else {
+	}
+	s.observe(d.frame, d.outcome)
+	s.added(inContext, d.outcome.Form, d.outcome.Why, lan, d.outcome.Bytes, now)
+	return d.outcome.Bytes
+}
+
+// added counts a record that the writer has taken, which used the context of f unless that is nil.
+func (s *Sender) added(f *flow, form tally.Form, why tally.Why, lan, wan int, now time.Duration) {
+	b := &s.bundle
+	b.records++
+	b.lastFlow = f
+	b.lastGain = lan - wan
+	if f != nil {
 		f.lanBytes += uint64(lan)
 		f.wanBytes += uint64(wan)
 		f.earn(lan-wan, lan-wan)
 	}
-	d.outcome.Bytes = wan
-	s.count(d.frame, lan, d.outcome)
+	s.count(form, why, lan, wan)
 	if b.limit-b.writer.Len() < leastRoom {
 		s.closeOrExtend(now)
 	}
-	return wan
 }
 
 // closeOrExtend deals with a bundle that is full. One that has spilled into a second frame
@@ -131,14 +135,24 @@ func (s *Sender) closeOrExtend(now time.Duration) {
 	}
 }
 
-// count counts a frame that cost lan bytes on the LAN.
-func (s *Sender) count(frame []byte, lan int, outcome tally.Outcome) {
+func (s *Sender) countSaved(bundling, linkHeaders, ipHeaders int) {
+	saved := &s.counters.Saved
+	saved.Bundling += int64(bundling)
+	saved.LinkHeaders += int64(linkHeaders)
+	saved.IPHeaders += int64(ipHeaders)
+}
+
+func (s *Sender) observe(frame []byte, outcome tally.Outcome) {
 	if s.config.Observe != nil {
 		s.config.Observe(frame, outcome)
 	}
-	s.credit.count(lan, outcome.Bytes)
-	s.counters.Sent[outcome.Form].Add(lan, outcome.Bytes)
-	s.counters.Uncompressed[outcome.Why]++
+}
+
+// count counts a frame that cost so much on each side.
+func (s *Sender) count(form tally.Form, why tally.Why, lan, wan int) {
+	s.credit.count(lan, wan)
+	s.counters.Sent[form].Add(lan, wan)
+	s.counters.Uncompressed[why]++
 }
 
 func (s *Sender) openBundle(now time.Duration) {
@@ -190,7 +204,8 @@ func (s *Sender) Flush(now time.Duration) {
 
 func (s *Sender) emitPlain(frame []byte, lent bool, why tally.Why, arrived time.Duration) {
 	cost := header.WireLen(len(frame))
-	s.count(frame, cost, tally.Outcome{Form: tally.Plain, Why: why, Bytes: cost, Arrived: arrived})
+	s.observe(frame, tally.Outcome{Form: tally.Plain, Why: why, Bytes: cost, Arrived: arrived})
+	s.count(tally.Plain, why, cost, cost)
 	s.output.SendPlain(frame, lent)
 }
 

@@ -3,6 +3,6 @@
 //
 // A frame goes through a [Sender] in the order of these files: policy.go decides how it crosses,
 // record.go compresses it, and bundle.go adds it to the open bundle and sends that. steady.go is a
-// shortcut past the policy. At the far end, receiver.go puts bundles in order, restore.go turns
+// shortcut past all three. At the far end, receiver.go puts bundles in order, restore.go turns
 // their records back into frames, and feedback.go answers the sender.
 package channel

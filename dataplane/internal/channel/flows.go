@@ -52,6 +52,7 @@ type flow struct {
 	ruleVersion        uint8 // of the rule that rtp is from
 	fast               uint8 // packets sent at a fast flow's pace since the last checkpoint
 	shrinkage          uint8 // the 256ths of its last packet that payload coding removed
+	audio              bool  // whether its last packet held G.711
 	payload            payload.Flow
 }
 
@@ -90,14 +91,9 @@ func (f *flow) noteMissed(bytes int) bool {
 	return f.balance == startCost
 }
 
-// takeCheckpoint reports whether a checkpoint is due, and if so counts it as made.
-func (f *flow) takeCheckpoint() bool {
-	if f.fast < checkpointPackets {
-		return false
-	}
-	f.fast = 0
-	return true
-}
+// skipsPayload reports whether to spare the payload coder this packet, since the flow has not been gaining.
+// Each such answer brings the next try nearer. Audio does not depend on the history, and is always tried.
+func (f *flow) skipsPayload() bool { return !f.audio && f.payload.Skips() }
 
 // flows admits a channel's flows.
 type flows struct {

@@ -181,7 +181,7 @@ func (s *Sender) sendWithoutContext(frame []byte, layout *dissect.Layout, f *flo
 
 // mayShrink reports whether payload coding is worth a bundle for a packet of a flow, which may be nil.
 func (s *Sender) mayShrink(f *flow) bool {
-	return s.codesPayload() && (f == nil || !f.payload.Skips())
+	return s.codesPayload() && (f == nil || !f.skipsPayload())
 }
 
 // pairsWithLone reports whether to open a bundle for a frame and the one that waits. Two

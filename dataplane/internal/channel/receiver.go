@@ -63,7 +63,14 @@ func (r *receiver) receive(h wire.Header, body []byte, channels int, now time.Du
 		r.noteBundle(0, now)
 		return wire.Preamble{}
 	}
+	// The preamble is read from the frame itself, and the records of format 2 from a copy, in which restoreSteady can write.
 	reader, preamble := wire.NewReader(h, body)
+	r.bundle = body
+	if h.Format >= wire.Format2 {
+		r.copied = append(r.copied[:0], body...)
+		r.bundle = r.copied
+		reader, _ = wire.NewReader(h, r.copied)
+	}
 	if r.highestCID*channels >= cache.ManyFlows {
 		r.prefetch(reader)
 	}

@@ -26,9 +26,10 @@ type ReceiverSetup struct {
 // workbench is the setup, and the buffers that only one receiver needs at a time.
 type workbench struct {
 	ReceiverSetup
-	group [wire.GroupSize]restored
-	// These hold a record after payload decoding, its packet with the CID and the checksum back, and a body of feedback.
-	decoded, packet, body []byte
+	group  [wire.GroupSize]restored
+	bundle []byte // the body that is being restored
+	// These hold a copy of that, a record after payload decoding, its packet with the CID and the checksum back, and a body of feedback.
+	copied, decoded, packet, body []byte
 }
 
 // Receivers is the receiving ends of all the channels that the far end sends to one lane. Each is made on first use.

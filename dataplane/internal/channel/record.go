@@ -6,6 +6,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/internal/coding"
 	"github.com/hcappliance/hcappliance/dataplane/internal/envelope"
 	"github.com/hcappliance/hcappliance/dataplane/internal/payload"
+	"github.com/hcappliance/hcappliance/dataplane/internal/payload/g711"
 	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
@@ -62,19 +63,25 @@ func (s *Sender) compressInContext(d *draft, f *flow, now time.Duration) {
 		d.Checksum = wire.Carried
 		copy(d.Data[d.carried:], d.packet)
 	}
-	if result.Context != f.context {
-		s.flows.own(f, result.Context)
-	}
-	if f.takeCheckpoint() {
-		s.codec.Checkpoint(result.Context)
-	}
+	s.followContext(f, result.Context)
 	if s.config.Simplex && d.Definition == nil && coding.SetsUpContext(d.Coding, d.Data[d.carried:]) {
 		d.Definition = s.envelopes.Redefine(now)
 	}
 	if s.terms.Format >= wire.Format2 {
-		d.trim(result.Context.ID, protocol)
+		trim(&d.Record, d.carried, result.Context.ID, protocol)
 	}
 	s.add(d, f, f, now)
+}
+
+// followContext notes which context a flow's packet has used, and gives that a checkpoint if one is due.
+func (s *Sender) followContext(f *flow, context coding.Context) {
+	if context != f.context {
+		s.flows.own(f, context)
+	}
+	if f.fast >= checkpointPackets {
+		f.fast = 0
+		s.codec.Checkpoint(context)
+	}
 }
 
 // zeroChecksum returns the packet with a right transport checksum set to zero, and the protocol of that checksum.
@@ -90,23 +97,26 @@ func (s *Sender) zeroChecksum(d *draft) (packet []byte, protocol uint8) {
 	return s.zeroed, protocol
 }
 
-// trim takes out of a compressed packet what the record's tag can stand for: its CID and its zeroed checksum.
-func (d *draft) trim(cid uint16, protocol uint8) {
-	if d.Coding.LiftsCID() {
-		d.CID = cid
-		d.Data = coding.LiftCID(d.Data, d.carried)
+// trim takes out of the compressed packet at r.Data[start:] what the record's tag can stand for: its CID and its zeroed checksum.
+func trim(r *wire.Record, start int, cid uint16, protocol uint8) {
+	if r.Coding.LiftsCID() {
+		r.CID = cid
+		r.Data = coding.LiftCID(r.Data, start)
 	}
 	// The codecs leave out a UDP checksum of zero by themselves.
-	if d.Checksum != wire.Zeroed || protocol == header.ProtoUDP {
-		return
+	if r.Checksum == wire.Zeroed && protocol != header.ProtoUDP {
+		cutZeros(r, start)
 	}
-	// Any two zeros will do, so there is no need to know where the codec has put the checksum.
-	packet := d.Data[d.carried:]
+}
+
+// cutZeros cuts any two zeros, so there is no need to know where the codec has put the checksum.
+func cutZeros(r *wire.Record, start int) {
+	packet := r.Data[start:]
 	for at := 1; at <= wire.MaxCut && at+1 < len(packet); at++ {
 		if packet[at]|packet[at+1] == 0 {
-			d.Checksum = wire.CutAt(at)
-			copy(d.Data[2:], d.Data[:d.carried+at])
-			d.Data = d.Data[2:]
+			r.Checksum = wire.CutAt(at)
+			copy(r.Data[2:], r.Data[:start+at])
+			r.Data = r.Data[2:]
 			return
 		}
 	}
@@ -170,6 +180,9 @@ func (s *Sender) codePayload(d *draft, f *flow) {
 	if f == nil {
 		f = new(flow) // A stray packet is always tried. The compiler keeps this off the heap.
 	}
+	if f.skipsPayload() {
+		return
+	}
 	payloadLen, law := coding.PayloadOf(d.packet, d.outcome.Form == tally.ROHCRTP || d.outcome.Form == tally.ROHCRTPLite)
 	record := payload.Record{Data: d.Data, Header: max(len(d.Data)-payloadLen, 0), Context: historyContext(&d.Record), Law: law}
 	var method payload.Method
@@ -180,6 +193,7 @@ func (s *Sender) codePayload(d *draft, f *flow) {
 	}
 	s.history.Commit()
 
+	f.audio = law != g711.None
 	saved := len(d.Data) - len(s.coded)
 	if method == payload.Audio {
 		s.counters.Saved.Audio += int64(saved)

@@ -64,8 +64,11 @@ func (r *receiver) restoreGroup(reader *wire.Reader, check uint32, now time.Dura
 		*result = restored{envelope: record.Envelope, size: left - reader.Len()}
 		b = r.restore(b, &record, result, now)
 		result.end = len(b)
-		failed = failed || result.failed
 		count++
+		if !result.failed {
+			b, count = r.restoreSteady(b, reader, &record, count, now)
+		}
+		failed = failed || r.group[count-1].failed
 	}
 	if failed || wire.Checksum(0, b[start:]) != check {
 		r.reject(r.group[:count], now)

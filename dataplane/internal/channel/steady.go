@@ -4,9 +4,13 @@ import (
 	"encoding/binary"
 	"time"
 
+	"github.com/hcappliance/hcappliance/dataplane/internal/coding"
+	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
+	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/internal/packet/cache"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
+	"github.com/hcappliance/hcappliance/rohc"
 )
 
 // steady is what the next frame must share with the last for SendSteady to take it.
@@ -15,6 +19,9 @@ type steady struct {
 	envelope  uint16        // its number
 	until     time.Duration // the envelope needs no refresh before this
 	etherType uint16
+	// codec is the sender's own if that is ROHC with large CIDs, and else nil.
+	codec  *rohc.Compressor
+	coding wire.Coding
 }
 
 func (s *steady) close() { s.headers = nil }
@@ -25,7 +32,8 @@ func (s *Sender) openSteady(last *draft, layout *dissect.Layout) {
 	plain := layout.Packet.End == len(last.frame) && len(layout.Fields()) == 0 && layout.EtherType == header.EtherTypeOf(last.packet)
 	if plain && s.bundle.records > 0 && s.config.Observe == nil {
 		headers, until := s.envelopes.Last()
-		s.steady = steady{headers, last.Envelope, until, layout.EtherType}
+		codec, selected := coding.ROHCOf(s.codec)
+		s.steady = steady{headers, last.Envelope, until, layout.EtherType, codec, selected}
 	}
 }
 
@@ -50,11 +58,64 @@ func (s *Sender) SendSteady(frame []byte, now time.Duration) bool {
 	s.flows.table.Use(id, now)
 	s.flows.notePace(f, silence)
 
+	if s.steady.codec != nil && !f.rtp && (!s.codesPayload() || f.skipsPayload()) {
+		s.compressInPlace(frame, len(headers), f, now)
+		return true
+	}
 	d := draft{frame: frame, packet: packet}
 	d.Envelope = s.steady.envelope
 	d.Data = s.data[:0]
 	s.compressInContext(&d, f, now)
 	return true
+}
+
+// compressInPlace is compressInContext for ROHC without payload coding. It compresses straight into the bundle.
+func (s *Sender) compressInPlace(frame []byte, packetAt int, f *flow, now time.Duration) {
+	w := &s.bundle.writer
+	if s.config.Sealed {
+		s.bundle.noteECN(frame)
+	}
+	before := w.Len()
+	packet, staged := frame[packetAt:], w.Begin(frame)[packetAt:]
+	record := wire.Record{Envelope: s.steady.envelope, Coding: s.steady.coding}
+	trims := s.terms.Format >= wire.Format2
+
+	var checksumAt, trimmed int
+	var protocol uint8
+	if trims {
+		checksumAt, protocol = coding.RightChecksum(packet)
+		trimmed = coding.CIDLen(f.context.ID)
+	}
+	toCompress := packet
+	if checksumAt != 0 {
+		record.Checksum = wire.Zeroed
+		binary.NativeEndian.PutUint16(staged[checksumAt:], 0)
+		toCompress = staged
+	}
+	start := w.Place(trimmed)
+	end, err := s.steady.codec.CompressLike(start, toCompress, int(f.context.ID), now)
+	if err != nil {
+		panic(err) // It fails only for an empty packet, or without the uncompressed profile.
+	}
+	if checksumAt != 0 {
+		binary.NativeEndian.PutUint16(staged[checksumAt:], binary.NativeEndian.Uint16(packet[checksumAt:]))
+	}
+
+	result := coding.ROHCResult(record.Coding, s.steady.codec.Last())
+	record.Data = end[len(start):]
+	if result.Context != f.context || f.fast >= checkpointPackets {
+		s.followContext(f, result.Context)
+	}
+	if s.config.Simplex && coding.SetsUpContext(record.Coding, record.Data) {
+		record.Definition = s.envelopes.Redefine(now)
+	}
+	if trims {
+		trim(&record, 0, result.Context.ID, protocol)
+	}
+	lan := header.WireLen(len(frame))
+	s.countSaved(lan-len(frame), packetAt-len(record.Definition), len(packet)-len(record.Data))
+	w.CommitInPlace(end, &record)
+	s.added(f, result.Form, tally.Compressed, lan, w.Len()-before, now)
 }
 
 // startsWith is bytes.HasPrefix without a call, for a prefix of eight bytes or more that is shorter than b.

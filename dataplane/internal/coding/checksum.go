@@ -1,6 +1,7 @@
 package coding
 
 import (
+	"cmp"
 	"encoding/binary"
 
 	"github.com/hcappliance/hcappliance/internal/packet/header"
@@ -12,30 +13,36 @@ var be = binary.BigEndian
 // the field's offset in the packet, or 0 if there is none, and the sum of all that the checksum
 // covers, with the field as it stands.
 func transportSum(packet []byte) (at int, protocol uint8, sum uint16) {
-	var addresses, segment []byte
+	var addressesAt, addressesEnd, start, end int
 	if v4 := header.IPv4(packet); v4.Valid() && !v4.IsFragment() {
-		addresses, segment, protocol = v4.Addresses(), v4.Payload(), v4.Protocol()
-		at = v4.HeaderLen()
+		addressesAt, addressesEnd = header.IPv4Source, header.IPv4Len
+		start, end, protocol = v4.HeaderLen(), v4.TotalLen(), v4.Protocol()
 	} else if v6 := header.IPv6(packet); v6.Valid() {
-		addresses, segment, protocol = v6.Addresses(), v6.Payload(), v6.NextHeader()
-		at = header.IPv6Len
+		addressesAt, addressesEnd = header.IPv6Source, header.IPv6Len
+		start, end, protocol = header.IPv6Len, header.IPv6Len+v6.PayloadLen(), v6.NextHeader()
 	}
-	covered := len(segment)
+	length := end - start
 	switch {
-	case protocol == header.ProtoTCP && len(segment) >= header.TCPLen:
-		at += header.TCPChecksum
-	case (protocol == header.ProtoUDP || protocol == header.ProtoUDPLite) && len(segment) >= header.UDPLen:
-		at += header.UDPChecksum
-		if coverage := header.UDP(segment).Length(); protocol == header.ProtoUDPLite && coverage != 0 {
-			covered = coverage // RFC 3828 section 3.1
+	case protocol == header.ProtoUDP && length >= header.UDPLen:
+		at = start + header.UDPChecksum
+	case protocol == header.ProtoTCP && length >= header.TCPLen:
+		at = start + header.TCPChecksum
+	case protocol == header.ProtoUDPLite && length >= header.UDPLen:
+		at = start + header.UDPChecksum
+		coverage := cmp.Or(header.UDP(packet[start:]).Length(), length) // RFC 3828 section 3.1
+		if coverage < header.UDPLen || coverage > length {
+			return 0, 0, 0
 		}
+		end = start + coverage
 	default:
 		return 0, 0, 0
 	}
-	if covered < header.UDPLen || covered > len(segment) {
-		return 0, 0, 0
+	pseudo := uint64(protocol) + uint64(length)
+	if start != addressesEnd { // Options stand between the addresses and the segment, so one pass will not do.
+		pseudo = header.Sum(pseudo, packet[addressesAt:addressesEnd])
+		addressesAt = start
 	}
-	return at, protocol, header.Fold(header.Sum(header.PseudoSum(addresses, protocol, len(segment)), segment[:covered]))
+	return at, protocol, header.Fold(header.Sum(pseudo, packet[addressesAt:end]))
 }
 
 // RightChecksum returns the offset of a packet's transport checksum if FillChecksum would give that very value, or else 0.

@@ -37,7 +37,7 @@ func (d *Decompressor) Decompress(dst []byte, frameAt int, coding wire.Coding, p
 			return d.startROHC(dst, frameAt, coding, packet, now)
 		}
 		dst, err = codec.Decompress(dst, packet, now)
-		result = rohcResult(coding, codec.Last())
+		result = ROHCResult(coding, codec.Last())
 	case wire.Raw:
 		dst = append(dst, packet...)
 	case wire.Stripped:
@@ -53,6 +53,9 @@ func (d *Decompressor) Decompress(dst []byte, frameAt int, coding wire.Coding, p
 	}
 	return dst, result, err
 }
+
+// ROHC returns the codec that has just restored a packet of a ROHC coding.
+func (d *Decompressor) ROHC(coding wire.Coding) *rohc.Decompressor { return d.rohc[rohcPlace(coding)] }
 
 func rohcPlace(coding wire.Coding) int { return min(int(coding-wire.ROHC), 2) }
 

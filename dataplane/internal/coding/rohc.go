@@ -20,7 +20,8 @@ var rohcForms = [16]tally.Form{
 	rohc.ProfileRTPLite: tally.ROHCRTPLite, rohc.ProfileUDPLite: tally.ROHCUDPLite,
 }
 
-func rohcResult(coding wire.Coding, info rohc.Info) Result {
+// ROHCResult describes a packet of a ROHC coding.
+func ROHCResult(coding wire.Coding, info rohc.Info) Result {
 	result := Result{Coding: coding, Form: rohcForms[info.Profile&0x0f]}
 	if info.CID >= 0 {
 		result.Context = Context{wire.RefreshROHC, uint16(info.CID)}
@@ -39,7 +40,7 @@ func (c *rohcCompressor) Compress(dst, packet []byte, hint Hint, now time.Durati
 	if err != nil {
 		return append(dst, packet...), raw
 	}
-	return out, rohcResult(c.coding, c.Last())
+	return out, ROHCResult(c.coding, c.Last())
 }
 
 func (c *rohcCompressor) Checkpoint(context Context) {
@@ -60,6 +61,23 @@ func (c *rohcCompressor) Feedback(kind wire.FeedbackKind, data []byte, now time.
 	if kind == wire.ROHCFeedback {
 		_ = c.Compressor.Feedback(data, now) // Feedback about a context that has gone is harmless.
 	}
+}
+
+// ROHCOf returns the codec behind a compressor whose packets have large CIDs, and its coding.
+// It returns nil for any other. A shortcut uses it to spare each packet the interface call.
+func ROHCOf(c Compressor) (*rohc.Compressor, wire.Coding) {
+	if adapter, ok := c.(*rohcCompressor); ok && adapter.coding.LiftsCID() {
+		return adapter.Compressor, adapter.coding
+	}
+	return nil, wire.Raw
+}
+
+// CIDLen returns the length of a large CID.
+func CIDLen(cid uint16) int {
+	if cid < 0x80 {
+		return 1
+	}
+	return 2
 }
 
 // LiftCID takes the large CID out of the ROHC packet at data[start:], and returns the shorter

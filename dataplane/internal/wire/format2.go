@@ -37,6 +37,11 @@ type shape struct {
 	length int
 }
 
+// stepTo returns the step to another CID, and the change to another length with its bias.
+func (s *shape) stepTo(cid uint16, length int) (step, change int) {
+	return int(cid) - int(s.cid), length - s.length + lengthBias
+}
+
 func (p *Preamble) append(b []byte) []byte {
 	if len(p.Note) > 0 {
 		b = append(b, item2Note+uint8(len(p.Note)-1))
@@ -109,8 +114,7 @@ func (w *Writer) selectCoding(coding Coding) {
 
 // appendTag appends the shortest tag that takes a reader from the previous record to the next.
 func (w *Writer) appendTag(next shape, hasCID bool) {
-	step := int(next.cid) - int(w.previous.cid)
-	change := next.length - w.previous.length + lengthBias
+	step, change := w.previous.stepTo(next.cid, next.length)
 	similar := next.tag == w.previous.tag && uint(change) < 2*lengthBias
 	w.tagAt = 0
 	if similar && step == 1 && change == lengthBias {

@@ -13,11 +13,15 @@ type Writer struct {
 	// Format 2 goes back to the tag of a run to lengthen it, and to the last
 	// record's tag and length to leave the length out. Each is 0 when there is none.
 	runAt, tagAt, lengthAt int
+
+	// These are for records that are written in place.
+	overwritten uint16
+	spare       []byte
 }
 
 // Reset starts a bundle that will be sent under h.
 func (w *Writer) Reset(h Header) {
-	*w = Writer{position: startOfBundle(h), body: w.body[:0], frames: w.frames[:0]}
+	*w = Writer{position: startOfBundle(h), body: w.body[:0], frames: w.frames[:0], spare: w.spare}
 }
 
 // Len returns the length of the body so far.
@@ -25,16 +29,28 @@ func (w *Writer) Len() int { return len(w.body) }
 
 // Add appends the record that stands for frame.
 func (w *Writer) Add(r *Record, frame []byte) {
+	w.Begin(frame)
+	w.Commit(r)
+}
+
+// Begin starts the record for a frame. It returns a copy of the frame, which the
+// caller may change for a while, but must put right before it goes on.
+func (w *Writer) Begin(frame []byte) []byte {
 	if w.left == 0 {
 		w.openGroup()
 	}
+	w.left--
+	w.frames = append(w.frames, frame...)
+	return w.frames[len(w.frames)-len(frame):]
+}
+
+// Commit appends the record that Begin started.
+func (w *Writer) Commit(r *Record) {
 	if w.format == Format1 {
 		w.addFormat1(r)
 	} else {
 		w.addFormat2(r)
 	}
-	w.left--
-	w.frames = append(w.frames, frame...)
 }
 
 func (w *Writer) openGroup() {
