@@ -71,6 +71,11 @@ func TestSavingsWithDefaultSettings(t *testing.T) {
 	}
 }
 
+// hasOwnEtherType reports whether a frame has to be wrapped, whatever that costs.
+func hasOwnEtherType(frame []byte) bool {
+	return header.Ethernet(frame).Type() == link.DefaultEtherType || len(frame) > 17 && frame[16] == 0x88 && frame[17] == 0xb5
+}
+
 // growth sends frames from one end, and requires at each step that the WAN has
 // not carried more than 1% and 256 bytes above the LAN. It returns both totals.
 func growth(t *testing.T, c dataplane.Config, s source, frames int) (lan, wan uint64) {
@@ -83,8 +88,8 @@ func growth(t *testing.T, c dataplane.Config, s source, frames int) (lan, wan ui
 	var now time.Duration
 	for range frames {
 		frame, now = s.Next(frame[:0])
-		if header.Ethernet(frame).Type() == link.DefaultEtherType || len(frame) > 17 && frame[16] == 0x88 && frame[17] == 0xb5 {
-			continue // Such a frame has to be wrapped, whatever that costs.
+		if hasOwnEtherType(frame) {
+			continue
 		}
 		node.Advance(now)
 		lan += uint64(header.WireLen(len(frame)))

@@ -172,3 +172,102 @@ func TestBadConfigurationsAreNamed(t *testing.T) {
 		t.Error("an end without ports was made")
 	}
 }
+
+// ring is a LAN port with little room, which takes a batch whole once it has said that it is ready.
+type ring struct {
+	port
+	waiting int
+}
+
+func (r *ring) Ready() bool { return r.waiting < 100 }
+
+func (r *ring) Send(frames [][]byte) int {
+	if r.waiting >= 100+2*256 {
+		return 0
+	}
+	r.waiting += len(frames)
+	return r.port.Send(frames)
+}
+
+func TestAFullLANPortStopsTheWANFromBeingRead(t *testing.T) {
+	const frames = 20_000
+	near := newBox(format(2))
+	near.load(traffic(workload.TCPAcks, 100), frames)
+	near.work(0)
+	near.Release()
+
+	lan, wan := &ring{port: port{room: 1 << 30}}, &port{in: near.wan.out}
+	far := must(dataplane.NewEnd(configure(simplex), []dataplane.Ports{{LAN: lan, WAN: wan}}, 0))
+	shard := far.Shards()[0]
+	for now := time.Duration(0); len(lan.out) < frames && now < time.Second; now += ms {
+		for must(shard.Step(now)) {
+		}
+		if len(wan.in) == 0 && len(lan.out) < frames && shard.Deadline() > now+ms {
+			t.Fatalf("with frames in hand, the next step is at %v", shard.Deadline())
+		}
+		lan.waiting = 0
+	}
+	shard.Publish()
+	if stats := far.Stats(); len(lan.out) != frames || stats.Dropped() != 0 {
+		t.Errorf("%d frames came out, and drops are %v", len(lan.out), stats.Drops)
+	}
+}
+
+func TestTheFramesBehindAPanicAreCounted(t *testing.T) {
+	seen := 0
+	b := newBox(func(c *dataplane.Config) {
+		c.Observe = func([]byte, link.Outcome) {
+			if seen++; seen == 20 {
+				panic("a fault")
+			}
+		}
+	})
+	b.load(traffic(workload.Voice, 10), 50)
+	if _, err := b.Step(0); err == nil {
+		t.Fatal("the panic was not reported")
+	}
+	if b.Release(); len(b.wan.out) != 0 || b.Stats().Drops[link.Stale] != 50 {
+		t.Errorf("%d frames were sent, and drops are %v", len(b.wan.out), b.Stats().Drops)
+	}
+}
+
+func TestAShardThatIsBehindShedsPayloadWorkAndDropsNothing(t *testing.T) {
+	text := udpTo(7000)
+	payloadSaved := func(backlog, frames int) int64 {
+		near, far := newBox(format(2)), newBox()
+		for range frames / backlog {
+			for range backlog {
+				near.lan.in = append(near.lan.in, bytes.Clone(text))
+			}
+			near.work(0)
+		}
+		near.Release()
+		far.wan.in = near.wan.out
+		if far.work(0); len(far.lan.out) != frames {
+			t.Errorf("%d of %d frames came out", len(far.lan.out), frames)
+		}
+		return near.Stats().Saved.Payload
+	}
+	if keepingUp, behind := payloadSaved(100, 4000), payloadSaved(4000, 4000); keepingUp <= 0 || behind > keepingUp/10 {
+		t.Errorf("payload coding saved %d bytes while the shard kept up, and %d while it was behind", keepingUp, behind)
+	}
+}
+
+func TestTheKeyIsCopied(t *testing.T) {
+	config := link.DefaultConfig()
+	config.Simplex, config.Origin = true, time.Unix(1_800_000_000, 0)
+	var peers [2]*link.Peer
+	for i := range peers {
+		config.Key = []byte("a key that is only for tests")
+		peers[i] = must(link.NewPeer(config, 0))
+	}
+	clear(config.Key)
+	restored := 0
+	far := must(peers[1].NewLane(0, nil, func(frames [][]byte) { restored += len(frames) }))
+	near := must(peers[0].NewLane(0, func(frames [][]byte) { far.FromWAN(frames[0], ms) }, nil))
+	near.FromLAN(ethernet(link.DefaultEtherType, 60), ms)
+	near.Release()
+	if far.Flush(); restored != 1 {
+		t.Errorf("drops are %v", far.Stats().Drops)
+	}
+}

@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
@@ -34,62 +33,69 @@ func cut(script []byte) (t wire.Type, body, rest []byte) {
 	return wire.Type(script[2] & 0x0f), script[3 : 3+n], script[3+n:]
 }
 
-// The fuzzer's frames get a valid header, so that they reach the codecs, and its
-// feedback reaches a compressor that has contexts. A lane recovers from no panic.
+// The fuzzer's frames get a valid header, so that they reach the codecs. A lane recovers from no panic.
 func FuzzBundles(f *testing.F) {
-	var ends []*end
 	for _, fixture := range fixtures {
 		_, wan := fixture.read()
-		for n := 1; n < 12; n += 2 {
-			f.Add(n%4 == 1, script(wan[:n]))
+		for n := 1; n < 8; n += 3 {
+			f.Add(false, script(wan[:n]))
 		}
 	}
-	f.Add(false, unhex("0012 01 01020001 02020000 0508 f24000 f4e12000aa"))
-	f.Add(true, unhex("0010 01 01020001 03020000 04020000 06020100"))
-	for _, s := range []link.Scheme{link.Auto, link.IPHC} {
-		ends = append(ends, newEnd(schemeOf(link.SCHC), schemeOf(link.LoWPAN), schemeOf(s), func(c *link.Config) { c.MaxFlows = 16 }))
-	}
-	var traffic [][]byte
-	for _, kind := range []workload.Kind{workload.Voice, workload.TCPAcks, workload.UDPLite} {
-		g := must(workload.New(kind, 1, 1))
-		for range 5 {
-			frame, _ := g.Next(nil)
-			traffic = append(traffic, frame)
+	for _, scheme := range []link.Scheme{link.Auto, link.IPHC, link.ROHCv2} {
+		e := newEnd(simplex, schemeOf(scheme), func(c *link.Config) { c.Format = 2 })
+		for round := range time.Duration(5) {
+			talk(e, transcriptTraffic(), round*ms)
+			f.Add(true, script(e.wan))
 		}
 	}
-	for _, e := range ends {
-		meet(e, newEnd(func(c *link.Config) { c.Seed++ }), 0)
-	}
-	f.Fuzz(func(t *testing.T, iphc bool, data []byte) {
-		e := ends[0]
-		if iphc {
-			e = ends[1]
+	e := newEnd(simplex, schemeOf(link.SCHC), schemeOf(link.LoWPAN), func(c *link.Config) { c.MaxFlows = 1 })
+	h := wire.Header{Lanes: 1}
+	var frame []byte
+	f.Fuzz(func(t *testing.T, format2 bool, data []byte) {
+		if h.Format = wire.Format1; format2 {
+			h.Format = wire.Format2
 		}
 		e.Restart()
-		e.wan, e.lan = nil, nil
-		talk := func() {
-			for _, frame := range traffic {
-				e.FromLAN(frame, 0)
-			}
-			e.FromLAN(unhex(ownType), 0) // so that there is always a bundle
-			e.Release()
-		}
-		talk()
-		h, _, _ := wire.Parse(header.Ethernet(e.wan[len(e.wan)-1]).Payload())
+		e.lan = nil
 		before := e.Stats().LANOut().Frames
 		for ; len(data) >= 3; h.Sequence++ {
 			var body []byte
-			if h.Type, body, data = cut(data); h.Type != wire.TypeHello {
-				e.receive(0, h.Append(unhex(toAll), body))
-			}
+			h.Type, body, data = cut(data)
+			h.Type |= wire.TypeBundle
+			frame = h.Append(append(frame[:0], linkHeader...), body)
+			e.FromWAN(frame, 0)
 		}
+		e.Flush()
 		if counted := e.Stats().LANOut().Frames - before; int(counted) != len(e.lan) {
 			t.Fatalf("%d frames came out, and %d were counted", len(e.lan), counted)
 		}
-		talk()
+	})
+}
+
+var linkHeader = unhex(toAll)
+
+// The fuzzer's feedback reaches compressors that have contexts and history.
+func FuzzFeedback(f *testing.F) {
+	f.Add(false, unhex("01020001 02020000 0508 f24000 f4e12000aa 0704 10010000"))
+	f.Add(true, unhex("01020001 03020000 04020000 06020100 070100"))
+	ends := map[bool]*end{false: newEnd(), true: newEnd(schemeOf(link.IPHC))}
+	for _, e := range ends {
+		meet(e, newEnd(func(c *link.Config) { c.Seed++ }), 0)
+	}
+	sources := transcriptTraffic()[:2]
+	f.Fuzz(func(t *testing.T, iphc bool, items []byte) {
+		e := ends[iphc]
+		e.wan = nil
+		talk(e, sources, 0)
+		e.FromLAN(unhex(ownType), 0) // so that there is always a bundle
+		e.Release()
+		h, _, _ := wire.Parse(header.Ethernet(e.wan[len(e.wan)-1]).Payload())
+		h.Type = wire.TypeFeedback
+		e.receive(0, h.Append(bytes.Clone(linkHeader), items))
+		talk(e, sources, 0)
 		for _, frame := range e.wan {
-			if len(frame) > 1514 {
-				t.Fatalf("a WAN frame has %d bytes", len(frame))
+			if len(frame) > 1514 || e.Stats().Dropped() > 0 {
+				t.Fatalf("a WAN frame has %d bytes, and drops are %v", len(frame), e.Stats().Drops)
 			}
 		}
 	})

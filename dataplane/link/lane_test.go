@@ -3,12 +3,14 @@ package link_test
 import (
 	"bytes"
 	"encoding/hex"
+	"fmt"
 	"net/netip"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
+	"github.com/hcappliance/hcappliance/dataplane/internal/payload"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
@@ -153,27 +155,36 @@ func TestBadFramesAreDroppedAndCounted(t *testing.T) {
 	bundle := func(items string) []byte {
 		return wire.Header{Format: 1, Type: wire.TypeBundle, Lanes: 1}.Append(unhex(toAll), unhex("00000000"+items))
 	}
+	bundle2 := func(items string) []byte {
+		return wire.Header{Format: 2, Type: wire.TypeBundle, Lanes: 1}.Append(unhex(toAll), unhex("00000000"+items))
+	}
+	long, method := payload.NewEncoder(false).Encode(nil, payload.Record{Data: bytes.Repeat([]byte("ab"), 10_000), Context: -1}, new(payload.Flow))
 	good := whole(wire.Header{Format: 1}, 60)
 	for name, test := range map[string]struct {
 		frame []byte
 		want  link.Drop
 	}{
-		"no header":                {good[:header.EthernetLen], link.Malformed},
-		"cut short":                {good[:len(good)-1], link.Malformed},
-		"an unknown item":          {bundle("fa"), link.Malformed},
-		"a hello without a boot":   {wire.Header{Format: 1, Lanes: 1}.Append(unhex(toAll), []byte{0x11}), link.Malformed},
-		"another version":          {recheck(append(unhex(toAll+"68"), good[15:]...)), link.WrongVersion},
-		"keyed":                    {append(wire.Header{Format: 1, Type: wire.TypeBundle, Keyed: true, Lanes: 1}.Append(unhex(toAll), nil), make([]byte, 24)...), link.Unauthentic},
-		"feedback for no channel":  {wire.Header{Format: 1, Type: wire.TypeFeedback, Lanes: 1, Channel: 9}.Append(unhex(toAll), nil), link.Late},
-		"a last part alone":        {whole(wire.Header{Format: 1, Type: wire.Continued}, 60), link.Incomplete},
-		"an undefined envelope":    {bundle("e0 01 aa"), link.NoContext},
-		"no ROHC context":          {bundle("c0 03 000500"), link.NoContext},
-		"no SCHC rules":            {bundle("c0 e4 01 aa"), link.NoContext},
-		"an envelope out of range": {bundle("f8 4001 e0 01 aa"), link.Undecodable},
-		"envelope 0 defined":       {bundle("f9 0000 02 0000 e0 01 aa"), link.Undecodable},
-		"a bad definition":         {bundle("f9 0001 02 0100 e0 01 aa"), link.Undecodable},
-		"a wrong check value":      {bundle("c0 e0 01 aa"), link.CheckFailed},
-		"a frame too long":         {whole(wire.Header{Format: 1}, link.MaxFrame+1), link.TooBig},
+		"no header":                   {good[:header.EthernetLen], link.Malformed},
+		"cut short":                   {good[:len(good)-1], link.Malformed},
+		"an unknown item":             {bundle("fa"), link.Malformed},
+		"a hello without a boot":      {wire.Header{Format: 1, Lanes: 1}.Append(unhex(toAll), []byte{0x11}), link.Malformed},
+		"another version":             {recheck(append(unhex(toAll+"68"), good[15:]...)), link.WrongVersion},
+		"keyed":                       {append(wire.Header{Format: 1, Type: wire.TypeBundle, Keyed: true, Lanes: 1}.Append(unhex(toAll), nil), make([]byte, 24)...), link.Unauthentic},
+		"feedback for no channel":     {wire.Header{Format: 1, Type: wire.TypeFeedback, Lanes: 1, Channel: 9}.Append(unhex(toAll), nil), link.Late},
+		"a last part alone":           {whole(wire.Header{Format: 1, Type: wire.Continued}, 60), link.Incomplete},
+		"an undefined envelope":       {bundle("e0 01 aa"), link.NoContext},
+		"no ROHC context":             {bundle("c0 03 000500"), link.NoContext},
+		"no SCHC rules":               {bundle("c0 e4 01 aa"), link.NoContext},
+		"an envelope out of range":    {bundle("f8 4001 e0 01 aa"), link.Undecodable},
+		"envelope 0 defined":          {bundle("f9 0000 02 0000 e0 01 aa"), link.Undecodable},
+		"a bad definition":            {bundle("f9 0001 02 0100 e0 01 aa"), link.Undecodable},
+		"a wrong check value":         {bundle("c0 e0 01 aa"), link.CheckFailed},
+		"history that is not there":   {bundle2("70 51 40 af 02 aabb"), link.NoContext},
+		"a record that expands":       {bundle2(fmt.Sprintf("40 %02x %04x %x", 0x8f|method<<4, 0x8000|len(long), long)), link.TooBig},
+		"bad audio":                   {bundle2("40 bf 00"), link.Undecodable},
+		"a stripped packet cut short": {bundle2("40 8e 03 551234"), link.Undecodable},
+		"a note too long":             {bundle2("77 0102030405060708 40 8f 01 aa"), link.Malformed},
+		"a frame too long":            {whole(wire.Header{Format: 1}, link.MaxFrame+1), link.TooBig},
 	} {
 		e := newEnd(func(c *link.Config) { c.MaxFlows = 1 })
 		if e.receive(0, test.frame); len(e.lan) != 0 || e.Stats().Drops[test.want] != 1 || e.Stats().Dropped() != 1 {

@@ -2,6 +2,7 @@ package link_test
 
 import (
 	"bytes"
+	"fmt"
 	"reflect"
 	"strings"
 	"testing"
@@ -32,6 +33,26 @@ func TestBundleVector(t *testing.T) {
 	wantFrames(t, e.lan, first, second)
 
 	// The first few frames that meet cross as they are.
+	for e.Stats().Sent[link.LinkOnly].Frames == 0 && len(e.wan) < 100 {
+		e.FromLAN(first, 0)
+		e.FromLAN(second, 0)
+		e.Release()
+	}
+	wantFrames(t, e.wan[len(e.wan)-1:], bundle)
+}
+
+// This is the manual's example of format 2: two datagrams of a flow that has no context.
+func TestBundleVectorOfFormat2(t *testing.T) {
+	const macs, hosts = "020000000002 020000000001 0800", " c0000201 c0000202 c000 0035 "
+	timeText, dateText := fmt.Sprintf("%x", "what is the time, please"), fmt.Sprintf("%x", "what is the date, please?")
+	first := unhex(macs + "4500 0034 1234 4000 4011 a481" + hosts + "0020 1e63" + timeText)
+	second := unhex(macs + "4500 0035 1235 4000 4011 a47f" + hosts + "0021 e868" + dateText)
+	bundle := unhex(toAll + "48 00 00 88 0000 86f6  60589769  6e 0001 10 0000" + macs + "8e 27 55 1234" + hosts + timeText + "15 55 1235" + hosts + dateText)
+
+	e := newEnd(simplex, func(c *link.Config) { c.Format, c.Payload, c.Scheme = 2, link.PayloadOff, link.LoWPAN })
+	e.receive(0, bundle)
+	wantFrames(t, e.lan, first, second)
+
 	for e.Stats().Sent[link.LinkOnly].Frames == 0 && len(e.wan) < 100 {
 		e.FromLAN(first, 0)
 		e.FromLAN(second, 0)

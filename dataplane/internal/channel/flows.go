@@ -111,6 +111,9 @@ type flows struct {
 
 	owners  []owner // indexed by ownerPlace
 	sweptTo int     // where the next step of housekeeping starts
+	// ended counts the flows that had left the table when this pass began, and orphans says whether some had only just left.
+	ended   uint64
+	orphans bool
 }
 
 func newFlows(c *Config) (flows, error) {

@@ -52,7 +52,12 @@ func (s *Sender) Sweep(now time.Duration, visit FlowVisitor) (done bool) {
 			visit(&t.names[id], f.lanBytes, f.wanBytes)
 		}
 	}
-	for place := 2 * from; place < min(2*to, len(t.owners)); place++ {
+	if from == 0 {
+		stats := t.table.Stats()
+		t.orphans = stats.Expired+stats.Evicted != t.ended
+		t.ended = stats.Expired + stats.Evicted
+	}
+	for place := 2 * from; t.orphans && place < min(2*to, len(t.owners)); place++ {
 		if o := &t.owners[place]; o.context != (coding.Context{}) && t.table.Find(o.flowKey) < 0 {
 			s.codec.Release(o.context)
 			*o = owner{}
