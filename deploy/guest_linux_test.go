@@ -17,6 +17,8 @@ type guestLink struct {
 	*vm.Guest
 	bed *testbed.Bed
 	far box
+	// mayOvertake is the share of frames that may arrive out of order.
+	mayOvertake float64
 }
 
 // newGuestLink does not make the test parallel, since a guest can take two cores.
@@ -25,7 +27,11 @@ func newGuestLink(t *testing.T, o vm.Options) guestLink {
 	bed, err := testbed.New(testbed.Options{})
 	must(t, err)
 	t.Cleanup(bed.Close)
-	l := guestLink{vm.Boot(t, bed, o), bed, newBox(t, bed.Boxes[1])}
+	l := guestLink{Guest: vm.Boot(t, bed, o), bed: bed, far: newBox(t, bed.Boxes[1])}
+	if o.Model.Queues > 1 {
+		// A tap moves a flow to whichever queue the guest last answered it on, and its queues keep no order between them.
+		l.mayOvertake = 0.02
+	}
 	l.far.startAppliance(t)
 	return l
 }
@@ -96,7 +102,7 @@ func (l guestLink) carry(t *testing.T) {
 		}
 	}
 	verdict, err := recorder.Stop()
-	if err != nil || verdict.Wrong != 0 || verdict.Reordered != 0 {
+	if err != nil || verdict.Wrong != 0 || float64(verdict.Reordered) > l.mayOvertake*float64(verdict.Sent.Frames) {
 		t.Errorf("the hosts saw %+v, %v", verdict, err)
 	}
 }
