@@ -23,8 +23,13 @@ type Trace struct {
 	layout  dissect.Layout
 }
 
-// Add notes a frame.
+// Add notes a frame. A short one equals its zero-padded form, since a real NIC pads it.
 func (t *Trace) Add(frame []byte) {
+	if len(frame) < header.MinFrameLen {
+		var padded [header.MinFrameLen]byte
+		copy(padded[:], frame)
+		frame = padded[:]
+	}
 	t.layout.Parse(frame)
 	e := entry{maphash.Bytes(seed, t.layout.Order(frame)), maphash.Bytes(seed, frame)}
 	switch etherType := t.layout.EtherType; {

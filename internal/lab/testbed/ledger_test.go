@@ -1,9 +1,11 @@
 package testbed
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/hcappliance/hcappliance/bench/workload"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 // The live tests rest on Compare, so it must be seen to find each kind of fault.
@@ -34,6 +36,21 @@ func TestCompareFindsEachFault(t *testing.T) {
 		want.Sent.Frames, want.Sent.Bytes = 4, 4*78
 		if got := Compare(&sent, &received); got != want {
 			t.Errorf("%s: %+v, not %+v", order, got, want)
+		}
+	}
+}
+
+func TestOnlyZeroPaddingLeavesAShortFrameTheSame(t *testing.T) {
+	arp := append(header.AppendEthernet(nil, header.MAC{2}, header.MAC{2, 1}, header.EtherTypeARP), make([]byte, 28)...)
+	for _, c := range []struct {
+		padding []byte
+		wrong   int
+	}{{make([]byte, 18), 0}, {make([]byte, 19), 1}, {[]byte{1}, 1}} {
+		var sent, received Trace
+		sent.Add(arp)
+		received.Add(slices.Concat(arp, c.padding))
+		if got := Compare(&sent, &received); got.Wrong != c.wrong || got.Lost != c.wrong {
+			t.Errorf("padded with %x: %+v", c.padding, got)
 		}
 	}
 }
