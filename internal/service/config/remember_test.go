@@ -26,3 +26,23 @@ func TestARememberedFileKeepsAllButWhatNeedsOtherFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestASealedLinkIsNeverRememberedAsAnOpenOne(t *testing.T) {
+	key, err := filepath.Abs(filepath.Join(released.Dir, "link.key"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, link := range []string{"wan: eth2\nencrypt: true", "peer: 192.0.2.1:4500"} {
+		path := tempFile(t, "lan: eth1\nkey-file: "+key+"\n"+link+"\n")
+		if _, err := LoadFile(path); err != nil {
+			t.Fatal(err)
+		}
+		text, err := Remember(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _, err := LoadFile(tempFile(t, string(text))); err == nil {
+			t.Errorf("this loads without its key:\n%s", text)
+		}
+	}
+}
