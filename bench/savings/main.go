@@ -1,4 +1,4 @@
-// Command savings prints the table of docs/savings.md: what each scheme saves
+// Command savings prints the table of docs/savings.md: what is saved
 // on the generated workloads, and on any captures that are named.
 //
 //	go run ./bench/savings [CAPTURE...]
@@ -19,13 +19,9 @@ import (
 	"github.com/hcappliance/hcappliance/internal/offline/capture"
 	"github.com/hcappliance/hcappliance/internal/offline/convert"
 	"github.com/hcappliance/hcappliance/internal/offline/estimate"
-	"github.com/hcappliance/hcappliance/schc"
 )
 
-const (
-	packets  = 300_000
-	longHold = 20 * time.Millisecond
-)
+const packets = 300_000
 
 // traffic is a row of the table. It can be played more than once.
 type traffic struct {
@@ -34,16 +30,15 @@ type traffic struct {
 }
 
 var workloads = []traffic{
-	generated("G.729 over IPv4 (`voice`), 1,000 calls", workload.Voice, 1000, packets, 0),
-	generated("RTP over IPv6 (`voice6`), 1,000 calls", workload.Voice6, 1000, packets, 0),
+	generated("G.729 as phones send it (`field`), 1,000 calls", workload.Field, 1000, packets, 0),
+	generated("Tidy G.729 (`voice`), 1,000 calls", workload.Voice, 1000, packets, 0),
 	generated("RTP over UDP-Lite and IPv6 (`rtplite6`), 1,000 calls", workload.RTPLite6, 1000, packets, 0),
-	generated("32-byte UDP (`udp`), 1,000 flows", workload.UDP, 1000, packets, 0),
 	generated("32-byte UDP-Lite (`udplite`), 1,000 flows", workload.UDPLite, 1000, packets, 0),
 	generated("TCP acknowledgements (`tcpacks`), 1,000 flows", workload.TCPAcks, 1000, packets, 0),
 	generated("G.729 in GTP-U (`gtpvoice`), 500 calls", workload.GTPVoice, 500, packets, 0),
-	generated("G.729 over IPv4, 30 calls", workload.Voice, 30, 90_000, 0),
-	generated("G.729 over IPv4, one call", workload.Voice, 1, 3000, 0),
-	generated("1,400-byte UDP, 100 flows", workload.UDP, 100, 30_000, 1400),
+	generated("`field`, 30 calls", workload.Field, 30, 90_000, 0),
+	generated("`field`, one call", workload.Field, 1, 3000, 0),
+	generated("1,400 random bytes of UDP, 100 flows", workload.UDP, 100, 30_000, 1400),
 }
 
 // generated describes a workload. A payload of 0 is the kind's own.
@@ -81,9 +76,9 @@ func captured(path string) traffic {
 }
 
 // estimate is `hcappliance estimate --compare=false`, with default settings but for the change.
-func (t traffic) estimate(change func(*dataplane.Config)) (*estimate.Report, error) {
-	options := estimate.Options{Config: dataplane.DefaultConfig()}
-	change(&options.Config)
+func (t traffic) estimate(change func(*estimate.Options)) (*estimate.Report, error) {
+	options := estimate.Options{Config: dataplane.DefaultConfig(), TwoWay: true}
+	change(&options)
 	e, err := estimate.New(options)
 	if err != nil {
 		return nil, err
@@ -98,59 +93,36 @@ func (t traffic) estimate(change func(*dataplane.Config)) (*estimate.Report, err
 	return r, err
 }
 
-// learn returns the rules that `hcappliance schc learn` would write, or nil if there is no IPv6.
-func (t traffic) learn() (*schc.RuleSet, error) {
-	learner, err := schc.NewLearner(schc.LearnOptions{})
-	if err != nil {
-		return nil, err
-	}
-	err = t.play(func(frame []byte, _ time.Duration) { learner.Add(convert.IPPacket(frame)) })
-	rules, _ := learner.Rules() // It fails only for want of IPv6.
-	return rules, err
+// columns are the settings that the table compares, as changes to the defaults.
+var columns = []struct {
+	heading string
+	change  func(*estimate.Options)
+}{
+	{"Default", func(*estimate.Options) {}},
+	{"`--link satellite`", overSatellite},
+	{"and `--payload off`", func(o *estimate.Options) { overSatellite(o); o.Config.Payload = link.PayloadOff }},
+	{"or `--link-format 1`", func(o *estimate.Options) { overSatellite(o); o.Config.Format = 1 }},
 }
 
-func (t traffic) row() ([]string, error) {
-	rules, err := t.learn()
-	if err != nil {
-		return nil, err
-	}
-	cells := []string{t.name, ""}
-	cell := func(change func(*dataplane.Config)) error {
-		r, err := t.estimate(change)
-		if err == nil {
-			cells[1] = fmt.Sprint(r.LANBytes / max(r.Frames, 1))
-			cells = append(cells, strings.Replace(fmt.Sprintf("%.1f%%", 100*r.Saving), "-0.0", "0.0", 1))
-		}
-		return err
-	}
-	for _, scheme := range link.Schemes() {
-		switch {
-		case scheme != link.SCHC:
-			err = cell(func(c *dataplane.Config) { c.Scheme = scheme })
-		case rules != nil:
-			err = cell(func(c *dataplane.Config) { c.Scheme, c.SCHCRules = scheme, rules })
-		default:
-			cells = append(cells, "–")
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-	err = cell(func(c *dataplane.Config) { c.Hold = longHold })
-	return cells, err
+func overSatellite(o *estimate.Options) {
+	o.Config.Timing = link.SatelliteTiming()
+	o.Impairments.Delay = o.Config.RoundTrip / 2
 }
 
 func printTable(w io.Writer, rows []traffic) error {
-	heading := []string{"Traffic", "Mean bytes"}
-	for _, scheme := range link.Schemes() {
-		heading = append(heading, "`"+string(scheme)+"`")
+	heading := []string{"Traffic"}
+	for _, column := range columns {
+		heading = append(heading, column.heading)
 	}
-	heading = append(heading, fmt.Sprintf("`auto`, hold %d ms", longHold.Milliseconds()))
-	fmt.Fprintf(w, "| %s |\n|---|%s\n", strings.Join(heading, " | "), strings.Repeat("--:|", len(heading)-1))
+	fmt.Fprintf(w, "| %s |\n|---|%s\n", strings.Join(heading, " | "), strings.Repeat("--:|", len(columns)))
 	for _, t := range rows {
-		cells, err := t.row()
-		if err != nil {
-			return err
+		cells := []string{t.name}
+		for _, column := range columns {
+			r, err := t.estimate(column.change)
+			if err != nil {
+				return err
+			}
+			cells = append(cells, strings.Replace(fmt.Sprintf("%.1f%%", 100*r.Saving), "-0.0", "0.0", 1))
 		}
 		fmt.Fprintf(w, "| %s |\n", strings.Join(cells, " | "))
 	}
