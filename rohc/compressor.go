@@ -125,11 +125,12 @@ func (c *Compressor) setKnownRTP(known bool) {
 // Prefetch is a hint that a packet will soon be compressed, and changes nothing. With thousands
 // of flows, calling it for a whole batch first lets the waits for memory overlap.
 func (c *Compressor) Prefetch(packet []byte) {
-	if tcp.IsSegment(packet) {
+	switch {
+	case tcp.IsSegment(packet):
 		c.tcp.Prefetch(packet)
-	} else if c.rfc5225 != nil {
+	case c.rfc5225 != nil:
 		c.rfc5225.Prefetch(packet)
-	} else {
+	default:
 		c.rfc3095.Prefetch(packet)
 	}
 }

@@ -36,7 +36,7 @@ func TestCallsTakeTheSteadyPaths(t *testing.T) {
 		"no checksum":    func(f *flow) { f.checksum = false },
 		"IPv6":           func(f *flow) { f.layers[0].v6 = true },
 		"UDP-Lite":       asLite,
-		"second SSRC": func(f *flow) { f.ssrc++ },
+		"second SSRC":    func(f *flow) { f.ssrc++ },
 		"not RTP":        func(f *flow) { notRTP(f); f.layers[0].style = idSkips },
 	} {
 		for _, config := range []rohc.Config{{}, {Mode: rohc.Optimistic, ConstantID: true, LargeCIDs: true}} {

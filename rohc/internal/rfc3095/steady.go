@@ -40,7 +40,7 @@ type template struct {
 // suitsTemplate reports whether the steady path can have a chain, if it has no lists.
 func (c *chain) suitsTemplate() bool { return c.ips == 1 && c.traits().datagram() }
 
-func (t *template) set(c *chain) {
+func (t *template) setTemplate(c *chain) {
 	t.shape = shapeIPv6
 	if c.ipLen == header.IPv4Len {
 		t.shape, t.sum = shapeIPv4, ^header.IPv4(c.octets[:]).ComputeChecksum()

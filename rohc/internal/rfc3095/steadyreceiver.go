@@ -42,7 +42,7 @@ func (d *Decompressor) arm(ctx *receiveContext) {
 	sound := ctx.stage == fullContext && ctx.failures == 0 && ctx.probation == 0 && ctx.transients == 0 && !ctx.doubtsX
 	quiet := ctx.mode != channel.Reliable && ctx.transition == done && ctx.stated == 0 && (!r.Talks || ctx.content(r.Mode))
 	if sound && quiet && !d.General && ctx.timeStride == 0 && !ctx.hasLists && ctx.suitsTemplate() {
-		ctx.template.set(&ctx.chain)
+		ctx.setTemplate(&ctx.chain)
 		ctx.wanted, ctx.talks = r.Mode, r.Talks
 	}
 }

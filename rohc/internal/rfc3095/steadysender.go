@@ -39,7 +39,7 @@ func (c *Compressor) arm(ctx *sendContext, h *outgoing) {
 		t.rtp && (c.sender.Jitter > 0 || !ctx.confirmed || ctx.erratic != 0) {
 		return
 	}
-	ctx.template.set(&ctx.chain)
+	ctx.setTemplate(&ctx.chain)
 	if key, ok := c.primaryKey(h.original); ok && (key == c.key || c.sender.Flows.Find(key) == h.cid) {
 		ctx.shape |= shapePrimary
 	}

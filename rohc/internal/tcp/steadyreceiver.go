@@ -49,8 +49,8 @@ func (d *Decompressor) Steady(dst, b []byte) []byte {
 		copy(in[:], body)
 	}
 	last := x.short[:x.end]
-	out := append(dst, last...)
-	ip := ipHeader(out[len(dst):])
+	dst = append(dst, last...)
+	ip := ipHeader(dst[len(dst)-len(last):])
 	segment := (*[header.TCPLen]byte)(ip[x.tcp:])
 
 	u := update{control: x.control}
@@ -110,7 +110,7 @@ func (d *Decompressor) Steady(dst, b []byte) []byte {
 	x.control, x.failures = u.control, x.failures<<1
 	x.noteSegment(be.Uint32(segment[header.TCPSequence:]), payloadLen)
 	d.receiver.Last = channel.Info{CID: cid, Profile: channel.TCP}
-	return append(out, body[at:]...)
+	return append(dst, body[at:]...)
 }
 
 // bits returns a base header of the formats seq_N and rnd_N, and whatever follows it.
