@@ -336,6 +336,27 @@ func TestV2ReorderRatios(t *testing.T) {
 	}
 }
 
+// Sections 5.2.2 and 6.4: an IR packet of another SSRC or SPI is never late, whatever its sequence number.
+func TestV2IRPacketOfAnotherSourceTakesTheContext(t *testing.T) {
+	for ratio, depth := range []uint32{1, 3, 7, 11} {
+		for _, protocol := range []uint8{header.ProtoUDP, header.ProtoUDPLite, header.ProtoESP} {
+			config := rohc.Config{Profiles: rohc.ProfilesV2(), RTPPorts: []uint16{5002}, ReorderRatio: rohc.ReorderRatio(ratio)}
+			l, old := newLink(t, config), call().with(func(f *flow) { f.protocol = protocol })
+			l.run(old, 20)
+			f := call().with(func(f *flow) { f.protocol, f.ssrc, f.sn = protocol, 7, old.sn-depth-1 })
+			// Of the packets with which another compressor starts the flow, only the first arrives.
+			other := newLink(t, config)
+			packet := f.next()
+			l.expect(other.compress(packet), packet)
+			want := fmt.Sprintf("0 %04b CRC3", (f.sn+1)&15)
+			if protocol == header.ProtoUDPLite {
+				want += " x0000"
+			}
+			l.reads(f, want)
+		}
+	}
+}
+
 func TestV2RefusesWhatBreaksAFormat(t *testing.T) {
 	const (
 		static  = "xfd x01 CRC8 x40 x11" + v4Addresses + portsAndSSRC

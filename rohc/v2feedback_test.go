@@ -55,6 +55,20 @@ func TestV2DecompressorStatesAndRepair(t *testing.T) {
 	}
 }
 
+// Section 5.2.1.2: in the Repair Context state, an IR packet that fails calls for a STATIC-NACK.
+func TestV2DamagedIRPacketDuringRepair(t *testing.T) {
+	l, f := newLinkV2(t, rohc.Optimistic), call()
+	ir := l.carry(f.next())
+	ir[2] ^= 1
+	for range 4 {
+		l.now += time.Minute
+		if _, err := l.deliver(ir); !errors.Is(err, rohc.ErrCRC) {
+			t.Fatalf("%x gave %v", ir, err)
+		}
+	}
+	l.answered("10 00000001100101 CRC8")
+}
+
 // The compressor may have any profile at a CID of which the decompressor knows nothing.
 func TestV2RestartedDecompressorGetsIRPackets(t *testing.T) {
 	for name, next := range map[string]func() []byte{

@@ -100,13 +100,13 @@ func (p *packet) load(b []byte) {
 	p.headers = b[:size]
 }
 
-// Start implements channel.Compressor. Under the same profile the MSN goes on from the
-// CID's last flow (section 6.3.1), against which the decompressor will judge what is late.
+// Start implements channel.Compressor. With the same profile and source the MSN goes on
+// from the CID's last flow (section 6.3.1), against which the decompressor will judge what is late.
 func (c *Compressor) Start(cid int, _ channel.Profile) {
 	c.contexts = channel.Grow(c.contexts, cid+1)
 	ctx, p := &c.contexts[cid], &c.packet
 	msn, newest := ctx.msn, ctx.newestMSN
-	if ctx.profile != p.profile {
+	if ctx.profile != p.profile || ctx.msnSource(ctx.headers()) != p.msnSource(p.headers) {
 		msn = p.msn
 		if p.generatedMSN {
 			msn = p.wrapMSN(c.random.Uint32())

@@ -78,7 +78,7 @@ func (d *Decompressor) Decompress(dst []byte, p channel.Packet, now time.Duratio
 	out, payload := d.decoder.out, d.decoder.rest
 	d.decoder.out, d.decoder.rest = nil, nil
 	if err != nil {
-		d.fail(p.CID, err, now)
+		d.fail(p.CID, err, p.Type == typeIR, now)
 		return nil, err
 	}
 	return append(out, payload...), nil
@@ -89,7 +89,7 @@ func (d *Decompressor) decompressIR(dst []byte, p channel.Packet, ctx *receiveCo
 	if err := next.decodeIR(dst, p, d.receiver.Profiles.Named(p.Body()[0])); err != nil {
 		return err
 	}
-	if d.receiver.Holder(p.CID) != next.profile {
+	if d.receiver.Holder(p.CID) != next.profile || ctx.msnSource(ctx.headers()) != next.msnSource(next.headers()) {
 		*ctx = receiveContext{reference: reference{headerStore: ctx.headerStore}}
 	}
 	if ctx.trails(next.msn) {
@@ -170,7 +170,7 @@ func (r *reference) set(s *state, h []byte, table *csrcTable, arrivedAt time.Dur
 }
 
 // fail notes a packet that was discarded, and asks for the repair that the context then needs (section 5.2.2).
-func (d *Decompressor) fail(cid int, err error, now time.Duration) {
+func (d *Decompressor) fail(cid int, err error, isIR bool, now time.Duration) {
 	ctx := &d.contexts[cid]
 	if ctx.level != noContext && !errors.Is(err, channel.ErrNoContext) {
 		ctx.failures = ctx.failures<<1 | 1
@@ -190,7 +190,8 @@ func (d *Decompressor) fail(cid int, err error, now time.Duration) {
 		return
 	}
 	switch {
-	case ctx.level == repairContext:
+	// An IR packet that fails may have brought another static chain (section 5.2.1.2).
+	case ctx.level == repairContext && !isIR:
 		d.send(cid, channel.Nack, ctx)
 	case errors.Is(err, channel.ErrTooLarge):
 		d.send(cid, channel.StaticNack, ctx, optionContextMemory<<4)
@@ -202,7 +203,7 @@ func (d *Decompressor) fail(cid int, err error, now time.Duration) {
 // Missing gives the feedback for a packet whose CID has no context.
 func (d *Decompressor) Missing(cid int, now time.Duration) {
 	d.context(cid).level = noContext
-	d.fail(cid, channel.ErrNoContext, now)
+	d.fail(cid, channel.ErrNoContext, false, now)
 }
 
 // Reset forgets every context.

@@ -3,6 +3,7 @@ package rfc5225
 import (
 	"errors"
 
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 	"github.com/hcappliance/hcappliance/rohc/internal/channel"
 )
 
@@ -25,6 +26,18 @@ func (r reorderRatio) maxGaps() int { return int(r.depth()+1) / 2 }
 func (s *state) isLate(msn, newest uint32) bool {
 	behind := s.msnDelta(newest, msn)
 	return behind > 0 && behind <= s.ratio.depth()
+}
+
+// msnSource returns the SSRC or the SPI whose packets the MSN counts. The MSNs of two sources say nothing
+// of which packet came first. A generated MSN goes on from one flow to the next (section 6.3.1), and has the source 0.
+func (l *layout) msnSource(h []byte) uint32 {
+	switch {
+	case l.rtp:
+		return l.rtpHeader(h).SSRC()
+	case l.esp():
+		return header.ESP(l.transport(h)).SPI()
+	}
+	return 0
 }
 
 // trails reports whether a packet that has been verified must leave the context as it is.
