@@ -48,6 +48,9 @@ func TestNullESP(t *testing.T) {
 	// A lost checksum needs the dynamic chain.
 	s.f.checksum = false
 	whole := play("f8 01 00  00 40 1009 a0  21 02 90 32 00000100 00001003  0000  90 12 006d 00004420 00 05 80a0", irCRC, "00001003", "ff 01 11", "ff 01 11")
+	// Another compressor may start the item with the Next Header of the trailer.
+	s.compresses = false
+	play("f8 01 00  00 40 100a a0  21 02 90 11 00000100 00001004  0000  90 12 006e 000044c0 00 05 80a0", irCRC, "00001004", "ff 01 11", "ff 01 11")
 
 	for name, wire := range map[string][]byte{
 		"no room for the trailer": last[:3+12],

@@ -324,3 +324,28 @@ func TestReliableModeAfterALongSilenceOfFeedback(t *testing.T) {
 		t.Errorf("%d of the last 100 packets were of type 0 or 1", short)
 	}
 }
+
+// Section 5.6: each of the six transitions ends, whatever the SN of RTP or ESP does in the middle of it.
+func TestEveryTransitionOutlastsAnUntidySN(t *testing.T) {
+	modes := []rohc.Mode{rohc.Unidirectional, rohc.Optimistic, rohc.Reliable}
+	for _, protocol := range []uint8{header.ProtoUDP, header.ProtoESP} {
+		for i, from := range modes {
+			for _, to := range slices.Delete(slices.Clone(modes), i, i+1) {
+				for _, jump := range []int32{-1, -3, -70, 5000, 1<<31 - 5000} {
+					l := newLink(t, rohc.Config{Mode: from, RTPPorts: []uint16{5002}})
+					l.delay = 30
+					f := voice().with(func(f *flow) { f.protocol = protocol })
+					l.run(f, 150)
+					if err := l.d.SetMode(to); err != nil {
+						t.Fatal(err)
+					}
+					l.run(f, 20)
+					skip(f, uint32(jump))
+					if last := l.run(f, 300); last[0] >= 0xc0 {
+						t.Errorf("protocol %d from %v to %v, with a jump of %d: the last header is %x", protocol, from, to, jump, last)
+					}
+				}
+			}
+		}
+	}
+}

@@ -174,6 +174,10 @@ func (l *list) readItem(r *reader, csrc bool) {
 		if isIP(protocol) {
 			protocol = header.ProtoGRE
 		}
+		// Section 5.8.4.3 can be read as starting an ESP item with the Next Header of its trailer.
+		if isDatagram(protocol) {
+			protocol = header.ProtoESP
+		}
 		n = itemLen(protocol, r.peek(1))
 	}
 	sent := n - int(flag[uint8](!csrc && protocol == header.ProtoESP, 1))
