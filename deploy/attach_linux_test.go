@@ -30,8 +30,12 @@ func TestAttachFallsBackOnTheLastGoodConfiguration(t *testing.T) {
 		{"empty", "", "last good", false, true},
 		{"a key that is gone", baseConfig + "key-file: gone.key\n", "gone.key", false, true},
 		{"a misspelt port", "lan: lan\nwan: wna\n", "wna", false, true},
+		{"a seal whose key is gone", baseConfig + "encrypt: true\nkey-file: gone.key\n", "fails closed", true, false},
 		{"told not to forward", baseConfig + "detach-on-exit: true\n", "detach-on-exit", false, false},
 		{"broken after that", "lan: [\n", "detach-on-exit", false, false},
+		{"good again", baseConfig, "msg=attached", false, true},
+		{"sealed", baseConfig + "encrypt: true\nkey-file: " + newKey(t) + "\n", "is sealed", false, false},
+		{"broken after a seal", "lan: [\n", "needs a key", true, false},
 	} {
 		write(t, b.config, step.config)
 		out, err := b.run(b.attachCommand(t, "100ms"))

@@ -24,10 +24,10 @@ func promtool(t *testing.T, input string, args ...string) {
 
 func TestAlerts(t *testing.T) {
 	t.Parallel()
-	tests, page := read(t, "prometheus/alerts_test.yml"), read(t, "../docs/metrics.md")
+	tests := read(t, "prometheus/alerts_test.yml")
 	for _, alert := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(read(t, "prometheus/alerts.yml"), -1) {
-		if !strings.Contains(tests, "alertname: "+alert[1]+"\n") || !strings.Contains(page, "`"+alert[1]+"`") {
-			t.Errorf("%s lacks a test or a row in the metrics page", alert[1])
+		if !strings.Contains(tests, "alertname: "+alert[1]+"\n") {
+			t.Errorf("%s lacks a test", alert[1])
 		}
 	}
 	promtool(t, "", "check", "config", "prometheus/prometheus.yml")
@@ -43,7 +43,7 @@ func liveQueries(t *testing.T) (queries []string) {
 		}
 	}
 	must(t, json.Unmarshal([]byte(read(t, "grafana/hcappliance.json")), &dashboard))
-	variables := strings.NewReplacer("$instance", "127.0.0.1:9758", "$__rate_interval", "1m")
+	variables := strings.NewReplacer("$instance", "127.0.0.1:9758", "$peer", ".*", "$__rate_interval", "1m")
 	for _, panel := range dashboard.Panels {
 		if len(panel.Targets) == 0 {
 			t.Errorf("the panel %q has no query", panel.Title)

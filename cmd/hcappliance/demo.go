@@ -22,9 +22,10 @@ uses generated traffic and a link in memory. It leaves nothing behind.`,
 		Args: cobra.NoArgs,
 	}
 	settings, emulation := config.Bind(cmd.Flags(), config.Codec|config.Link), config.BindEmulation(cmd.Flags())
+	routed := settings.BindRouted()
 	inMemory := cmd.Flags().Bool("in-memory", false, "use the link in memory even as root")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		var o demo.Options
+		o := demo.Options{Routed: *routed}
 		if o.Config, err = settings.Load(); err != nil {
 			return err
 		}
@@ -41,6 +42,9 @@ uses generated traffic and a link in memory. It leaves nothing behind.`,
 			fmt.Fprintln(out, "host -- [hcappliance] ~~ link ~~ [hcappliance] -- host, on AF_XDP in private namespaces.")
 		}
 
+		if o.Routed {
+			fmt.Fprintln(out, "The link is routed and sealed. Its bytes count the seal, and the UDP, IPv4 and Ethernet headers.")
+		}
 		faults := 0
 		fmt.Fprintf(out, "\n%-32s %8s %11s %11s %7s %6s %6s %10s\n", "Traffic", "Frames", "LAN bytes", "WAN bytes", "Saving", "Lost", "Wrong", "Reordered")
 		if err := run(cmd.Context(), o, func(r demo.Row) {

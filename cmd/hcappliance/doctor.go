@@ -1,13 +1,17 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
+	"github.com/hcappliance/hcappliance/dataplane/hub"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/host/doctor"
 	"github.com/hcappliance/hcappliance/internal/service/config"
@@ -17,19 +21,18 @@ func init() { commands = append(commands, newDoctor) }
 
 func newDoctor() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "doctor --lan IF --wan IF",
+		Use:   "doctor --lan IF (--wan IF | --peer HOST:PORT | --listen ADDR:PORT)",
 		Short: "Check whether this box and these ports will work",
 		Long:  "Check whether this box and these ports will work. It changes nothing, and fails if it finds a blocker.",
 		Args:  cobra.NoArgs,
 	}
-	settings := config.Bind(cmd.Flags(), config.Ports)
+	settings := config.Bind(cmd.Flags(), config.Ports|config.Peering)
 	asJSON := cmd.Flags().Bool("json", false, "print the findings as JSON")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		lan, wan, err := settings.LoadPorts()
+		findings, err := examine(cmd.Context(), settings)
 		if err != nil {
 			return err
 		}
-		findings := doctor.Examine(lan, wan, doctor.Limits{MinMTU: link.MinMTU, MaxMTU: link.MaxMTU, MaxWorkers: link.MaxLanes})
 		levels := map[doctor.Level]int{}
 		for _, f := range findings {
 			levels[f.Level]++
@@ -45,6 +48,43 @@ func newDoctor() *cobra.Command {
 		return err
 	}
 	return cmd
+}
+
+func examine(ctx context.Context, settings *config.Settings) ([]doctor.Finding, error) {
+	lan, wan, err := settings.LoadPorts()
+	if err != nil {
+		return nil, err
+	}
+	limits := doctor.Limits{MinMTU: link.MinMTU, MaxMTU: link.MaxMTU, MaxWorkers: link.MaxLanes}
+	peering, warnings, err := settings.LoadPeering()
+	var findings []doctor.Finding
+	if peering.Routed() {
+		findings = doctor.ExamineRouted(ctx, lan, doctor.Routed{Hubs: peering.Hubs, Listen: peering.Listen}, limits)
+	} else {
+		findings = doctor.Examine(lan, wan, limits)
+	}
+	if !peering.HasHandshakes() {
+		return findings, nil
+	}
+	if err == nil {
+		err = hub.CheckPeers(peering.Peers, peering.Routed())
+	}
+	return append(findings, keyFindings(len(peering.Peers), warnings, err)...), nil
+}
+
+func keyFindings(peers int, warnings []string, err error) (findings []doctor.Finding) {
+	const subject = "keys"
+	for _, warning := range warnings {
+		text, cure, _ := strings.Cut(warning, ": ")
+		findings = append(findings, doctor.Finding{Level: doctor.Warning, Subject: subject, Text: text, Cure: cure})
+	}
+	switch {
+	case errors.Is(err, config.ErrNoKey), errors.Is(err, fs.ErrPermission):
+		return append(findings, doctor.Finding{Level: doctor.Unseen, Subject: subject, Text: "no key was read", Cure: "give --key-file or --config, as a user who can read the keys"})
+	case err != nil:
+		return append(findings, doctor.Finding{Level: doctor.Blocker, Subject: subject, Text: oneLine(err), Cure: "mend that, and check with `hcappliance run --check`"})
+	}
+	return append(findings, doctor.Finding{Level: doctor.OK, Subject: subject, Text: fmt.Sprintf("peers with a key of their own: %d", peers)})
 }
 
 func printFindings(out io.Writer, findings []doctor.Finding, levels map[doctor.Level]int) error {

@@ -30,6 +30,7 @@ type estimateFlags struct {
 	emulation      *config.Emulation
 	options        estimate.Options
 	keep           *artefact.Options
+	routed         *bool
 	html, writeWAN string
 	json, simplex  bool
 }
@@ -52,6 +53,7 @@ The link is two-way, with its hellos and feedback counted. It is perfect unless 
 	}
 	flags := cmd.Flags()
 	f.settings, f.emulation = config.Bind(flags, config.Codec|config.Link), config.BindEmulation(flags)
+	f.routed = f.settings.BindRouted()
 	f.keep = config.BindGuesses(flags)
 	flags.BoolVar(&f.simplex, "simplex", false, "send no hellos or feedback, as compress does")
 	flags.IntVar(&f.options.MTU, "mtu", 0, "MTU of the WAN (default 1500, and longer frames cross as they are)")
@@ -72,6 +74,10 @@ func (f *estimateFlags) run(cmd *cobra.Command, args []string) (err error) {
 		return err
 	}
 	o.TwoWay = !f.simplex
+	o.Routed = *f.routed
+	if o.Routed && cmd.Flags().Changed("write-wan") {
+		return errors.New("a routed link is encrypted, so nothing could be restored from it: leave out --write-wan or --routed")
+	}
 
 	var page *atomicfile.File // Opened first, so that a bad name does not waste a long run.
 	if cmd.Flags().Changed("html") {

@@ -116,6 +116,17 @@ func TestEstimateFlagsChooseTheLink(t *testing.T) {
 	}
 }
 
+func TestEstimateOfARoutedLinkCountsItsHeaders(t *testing.T) {
+	// A lone call puts each packet in a datagram of its own, which costs more than its headers can save.
+	// WireGuard would make 142 bytes of its 78.
+	for calls, saving := range map[int][2]float64{1: {1 - 142.0/78, -0.1}, 100: {0.55, 0.7}} {
+		r := estimated(t, "--routed", "--compare=false", workloadFile(t, workload.Voice, calls, 500*calls))
+		if !r.Link.Routed || r.Lost+r.Mismatches > 0 || r.Saving < saving[0] || r.Saving > saving[1] || r.UpkeepBytes > r.WANBytes/10 {
+			t.Errorf("%d calls give %+v, with %d bytes of upkeep", calls, r.Result, r.UpkeepBytes)
+		}
+	}
+}
+
 func TestEstimateReadsAPipe(t *testing.T) {
 	pipeIn(t, workloadFile(t, workload.Voice, 2, 20)).Close()
 	if r := estimated(t, "-"); r.Frames != 20 || r.Capture != "standard input" {

@@ -32,8 +32,15 @@ func (p statusPage) link() {
 		p.row("\tit is still under the old key: give it the new one")
 	}
 	if len(r.Peers) == 1 && r.Peers[0].Up() {
-		p.row("Path MTU\t%d", r.Peers[0].PathMTU)
+		p.row("Path MTU\t%s", pathMTU(&r.Peers[0]))
 	}
+}
+
+func pathMTU(peer *metrics.NamedPeer) string {
+	if !peer.Up() || peer.PathMTU == 0 {
+		return "not measured"
+	}
+	return fmt.Sprint(peer.PathMTU)
 }
 
 func linkKind(l metrics.Link) string {
@@ -66,18 +73,15 @@ func (p statusPage) peers() {
 }
 
 func (p statusPage) peer(before, now metrics.NamedPeer) {
-	state, mtu := now.State, "-"
+	state := now.State
 	if now.OldKey {
 		state += ", old key"
-	}
-	if now.Up() {
-		mtu = fmt.Sprint(now.PathMTU)
 	}
 	var dropped uint64
 	for _, n := range now.Drops {
 		dropped += n
 	}
-	p.row("%s\t%s\t%s\t%s\t%d\t%s\t%s\t%s\t%s\t%d", now.Name, state, cmp.Or(now.Address, "-"), mtu, now.Stations,
+	p.row("%s\t%s\t%s\t%s\t%d\t%s\t%s\t%s\t%s\t%d", now.Name, state, cmp.Or(now.Address, "-"), pathMTU(&now), now.Stations,
 		statusRate(p.perSecond(before.Sent.WAN.Bytes, now.Sent.WAN.Bytes)), statusSaving(now.Sent.LAN.Bytes, now.Sent.WAN.Bytes),
 		statusRate(p.perSecond(before.Received.WAN.Bytes, now.Received.WAN.Bytes)), statusSaving(now.Received.LAN.Bytes, now.Received.WAN.Bytes), dropped)
 }

@@ -29,6 +29,8 @@ type Config struct {
 	Encrypt bool
 	// DSCP marks datagrams. If Priority picks any traffic, PriorityDSCP marks that, and hellos and feedback too.
 	DSCP, PriorityDSCP uint8
+	// Cable makes a sealed hub with one peer learn no stations, as a remote does, so that every frame crosses.
+	Cable bool
 	// StationAge is the silence after which a station is forgotten.
 	StationAge time.Duration
 	// MaxStations is the most stations behind one remote. Frames from further ones are dropped.

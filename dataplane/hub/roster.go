@@ -131,7 +131,7 @@ func (n *Node) followWishes() {
 		m := side.Owner
 		return m != nil && (former[m.name] == m || !m.vlans.Has(s.VLAN()))
 	})
-	n.isCable = n.open == nil && len(members) == 1 && members[0].dials
+	n.isCable = n.open == nil && len(members) == 1 && (members[0].dials || n.config.Cable)
 	n.listed.Store(&members)
 	n.publishOwn()
 }

@@ -138,7 +138,7 @@ func (a *Appliance) lookAtPeers(node *hub.Node) {
 }
 
 func (a *Appliance) logPeer(s *hub.Status, was peerSight) peerSight {
-	is := peerSight{up: s.State == link.Up, oldKey: s.OldKey, where: s.Address.String(), mtu: s.MTU, restarts: s.Restarts}
+	is := peerSight{up: s.State == link.Up, oldKey: s.OldKey, where: s.Address.String(), mtu: s.PathMTU, restarts: s.Restarts}
 	if !s.Address.IsValid() {
 		is.where = net.HardwareAddr(s.MAC[:]).String()
 	}
@@ -148,13 +148,13 @@ func (a *Appliance) logPeer(s *hub.Status, was peerSight) peerSight {
 	log := a.log.With("peer", s.Name)
 	switch {
 	case is.up && !was.up:
-		log.Info(s.Explain(), "state", s.State, "address", is.where, "mtu", s.MTU)
+		log.Info(s.Explain(), "state", s.State, "address", is.where)
 	case was.up && !is.up:
 		log.Warn(s.Explain(), "state", s.State)
 	case is.up && is.where != was.where:
 		log.Info("the peer is at another address", "address", is.where)
-	case is.up && is.mtu != was.mtu:
-		log.Info("the path's MTU has changed", "mtu", s.MTU, "was", was.mtu)
+	case is.up && is.mtu != was.mtu && is.mtu != 0:
+		log.Info("the path's MTU is measured", "mtu", is.mtu)
 	}
 	if is.restarts > was.restarts {
 		log.Info("the peer restarted, so contexts start afresh")

@@ -61,6 +61,9 @@ func (a *Appliance) lookAtPeer(is link.Status) {
 	}
 	a.logState(is)
 	a.watch.stateLooks++
+	if is.PathMTU != was.PathMTU && is.PathMTU != 0 && is.PathMTU < is.MTU {
+		a.log.Warn("the path carries less than the WAN ports' MTU, so longer frames cross in parts", "path_mtu", is.PathMTU, "mtu", is.MTU)
+	}
 	if is.OtherContexts && !was.OtherContexts {
 		a.log.Warn("the peer has different 6LoWPAN contexts, so 6LoWPAN is not used: give both ends the same --context")
 	}

@@ -7,7 +7,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} does not answer scrapes"
-          description: "If only the process is down, frames cross uncompressed. See `journalctl -u hcappliance`."
+          description: "If only the process is down, frames cross uncompressed, unless the link is sealed. See `journalctl -u hcappliance`."
 
       - alert: HcapplianceNotServing
         expr: hcappliance_serving == 0
@@ -23,7 +23,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "A shard of {{ $labels.instance }} is not making progress"
-          description: "Frames cross uncompressed. Restart the service, and look for what starves it of CPU."
+          description: "Frames cross uncompressed, or on a sealed link not at all. Restart the service, and look for what starves it of CPU."
 
       - alert: HcapplianceNoCarrier
         expr: hcappliance_port_carrier == 0
@@ -51,7 +51,7 @@ groups:
 
       - alert: HcapplianceDropping
         expr: |
-          sum without (reason) (rate(hcappliance_drops_total{reason!="overload"}[5m]))
+          sum without (reason) (rate(hcappliance_drops_total{reason!~"overload|closed|stranger|unsealed|flood"}[5m]))
             > 0.01 * sum without (port, verdict) (rate(hcappliance_classifier_frames_total[5m]))
         for: 5m
         labels: {severity: warning}
@@ -111,3 +111,38 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refused its configuration"
           description: "It runs on the old settings, but would not start again. `hcappliance status` names the line."
+
+      - alert: HcapplianceRemoteDown
+        expr: hcappliance_remote_up == 0 and on (job, instance) hcappliance_link_sealed == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The sealed link from {{ $labels.instance }} to {{ $labels.peer }} is down"
+          description: "It fails closed, so nothing crosses. `hcappliance status` says why."
+
+      - alert: HcapplianceRemoteOldKey
+        expr: hcappliance_remote_old_key == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.peer }} of {{ $labels.instance }} is still under the old key"
+          description: "Give both ends the new key. Without old-key-file, the old one lasts an hour, or until a restart."
+
+      - alert: HcapplianceRemoteForbidden
+        expr: sum without (cause) (rate(hcappliance_remote_drops_total{cause="forbidden"}[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps refusing frames of {{ $labels.peer }}"
+          description: "They are in another VLAN, from another site's station, or past max-stations. `hcappliance status --json` says which."
+
+      - alert: HcapplianceRemoteLoss
+        expr: |
+          rate(hcappliance_remote_bundles_lost_total[5m])
+            > 0.05 * sum without (direction) (rate(hcappliance_remote_wan_frames_total{direction="received"}[5m]))
+            and on (job, instance) count by (job, instance) (hcappliance_remote_up) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The link from {{ $labels.peer }} to {{ $labels.instance }} loses over 5% of frames"
+          description: "Check its radio. If its modem drops them, set wan-rate there."

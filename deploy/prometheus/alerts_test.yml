@@ -17,7 +17,7 @@ tests:
           - exp_labels: {job: hcappliance, instance: ill, severity: critical}
             exp_annotations:
               summary: "ill does not answer scrapes"
-              description: "If only the process is down, frames cross uncompressed. See `journalctl -u hcappliance`."
+              description: "If only the process is down, frames cross uncompressed, unless the link is sealed. See `journalctl -u hcappliance`."
 
   - interval: 1m
     input_series:
@@ -45,7 +45,7 @@ tests:
           - exp_labels: {job: hcappliance, instance: ill, severity: critical}
             exp_annotations:
               summary: "A shard of ill is not making progress"
-              description: "Frames cross uncompressed. Restart the service, and look for what starves it of CPU."
+              description: "Frames cross uncompressed, or on a sealed link not at all. Restart the service, and look for what starves it of CPU."
 
   - interval: 1m
     input_series:
@@ -200,3 +200,67 @@ tests:
             exp_annotations:
               summary: "ill refused its configuration"
               description: "It runs on the old settings, but would not start again. `hcappliance status` names the line."
+
+  - interval: 1m
+    input_series:
+      - {series: 'hcappliance_remote_up{job="hcappliance",instance="well",peer="ship"}', values: 1x20}
+      - {series: 'hcappliance_remote_up{job="hcappliance",instance="ill",peer="ship"}', values: 0x20}
+      - {series: 'hcappliance_remote_up{job="hcappliance",instance="open",peer="ship"}', values: 0x20}
+      - {series: 'hcappliance_link_sealed{job="hcappliance",instance="well"}', values: 1x20}
+      - {series: 'hcappliance_link_sealed{job="hcappliance",instance="ill"}', values: 1x20}
+      - {series: 'hcappliance_link_sealed{job="hcappliance",instance="open"}', values: 0x20}
+    alert_rule_test:
+      - {alertname: HcapplianceRemoteDown, eval_time: 0m, exp_alerts: []}
+      - alertname: HcapplianceRemoteDown
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: hcappliance, instance: ill, peer: ship, severity: critical}
+            exp_annotations:
+              summary: "The sealed link from ill to ship is down"
+              description: "It fails closed, so nothing crosses. `hcappliance status` says why."
+
+  - interval: 1m
+    input_series:
+      - {series: 'hcappliance_remote_old_key{job="hcappliance",instance="well",peer="ship"}', values: 1x5 0x15}
+      - {series: 'hcappliance_remote_old_key{job="hcappliance",instance="ill",peer="ship"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: HcapplianceRemoteOldKey, eval_time: 0m, exp_alerts: []}
+      - alertname: HcapplianceRemoteOldKey
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: hcappliance, instance: ill, peer: ship, severity: warning}
+            exp_annotations:
+              summary: "ship of ill is still under the old key"
+              description: "Give both ends the new key. Without old-key-file, the old one lasts an hour, or until a restart."
+
+  - interval: 1m
+    input_series:
+      - {series: 'hcappliance_remote_drops_total{job="hcappliance",instance="well",peer="ship",cause="forbidden"}', values: 0 0 3x18}
+      - {series: 'hcappliance_remote_drops_total{job="hcappliance",instance="ill",peer="ship",cause="forbidden"}', values: 0+60x20}
+    alert_rule_test:
+      - {alertname: HcapplianceRemoteForbidden, eval_time: 0m, exp_alerts: []}
+      - alertname: HcapplianceRemoteForbidden
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: hcappliance, instance: ill, peer: ship, severity: warning}
+            exp_annotations:
+              summary: "ill keeps refusing frames of ship"
+              description: "They are in another VLAN, from another site's station, or past max-stations. `hcappliance status --json` says which."
+
+  - interval: 1m
+    input_series:
+      - {series: 'hcappliance_remote_bundles_lost_total{job="hcappliance",instance="ill",peer="ship"}', values: 0+100x20}
+      - {series: 'hcappliance_remote_bundles_lost_total{job="hcappliance",instance="ill",peer="rig"}', values: 0+10x20}
+      - {series: 'hcappliance_remote_wan_frames_total{job="hcappliance",instance="ill",peer="ship",direction="received"}', values: 0+1000x20}
+      - {series: 'hcappliance_remote_wan_frames_total{job="hcappliance",instance="ill",peer="rig",direction="received"}', values: 0+1000x20}
+      - {series: 'hcappliance_remote_up{job="hcappliance",instance="ill",peer="ship"}', values: 1x20}
+      - {series: 'hcappliance_remote_up{job="hcappliance",instance="ill",peer="rig"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: HcapplianceRemoteLoss, eval_time: 0m, exp_alerts: []}
+      - alertname: HcapplianceRemoteLoss
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: hcappliance, instance: ill, peer: ship, severity: warning}
+            exp_annotations:
+              summary: "The link from ship to ill loses over 5% of frames"
+              description: "Check its radio. If its modem drops them, set wan-rate there."

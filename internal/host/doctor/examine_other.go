@@ -2,7 +2,15 @@
 
 package doctor
 
-import "runtime"
+import (
+	"context"
+	"runtime"
+)
+
+// ExamineRouted finds the same as Examine.
+func ExamineRouted(_ context.Context, lan string, _ Routed, limits Limits) []Finding {
+	return Examine(lan, "", limits)
+}
 
 // Examine finds that this system cannot run an appliance.
 func Examine(_, _ string, _ Limits) []Finding {

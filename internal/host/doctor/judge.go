@@ -13,6 +13,16 @@ var (
 // judge takes a nil port for one that was not named.
 func judge(b *box, lan, wan *port) []Finding {
 	f := &findings{}
+	f.box(b)
+	f.port(b, "lan", lan)
+	f.port(b, "wan", wan)
+	if lan != nil && wan != nil && lan.err == nil && wan.err == nil {
+		f.pair(lan, wan)
+	}
+	return f.list
+}
+
+func (f *findings) box(b *box) {
 	f.kernel(b)
 	f.privileges(b)
 	if f.about("cores"); b.cpus < 2 {
@@ -20,12 +30,6 @@ func judge(b *box, lan, wan *port) []Finding {
 	} else {
 		f.ok("%d", b.cpus)
 	}
-	f.port(b, "lan", lan)
-	f.port(b, "wan", wan)
-	if lan != nil && wan != nil && lan.err == nil && wan.err == nil {
-		f.pair(lan, wan)
-	}
-	return f.list
 }
 
 // olderThan is false for a release that cannot be read.

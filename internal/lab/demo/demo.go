@@ -17,6 +17,8 @@ const calls = 300
 type Options struct {
 	Config      dataplane.Config
 	Impairments emulate.Impairments
+	// Routed seals the link and carries it in UDP over IPv4.
+	Routed bool
 }
 
 // Row is the result for one kind of traffic, both directions together.
@@ -65,7 +67,11 @@ func (o Options) emulate(kind workload.Kind) (Row, error) {
 	}
 	var sent, received testbed.Trace
 	collect := func(frame []byte, _ time.Duration) { received.Add(frame) }
-	l, err := emulate.NewLink(o.Config, o.Impairments, 0, [2]emulate.Sink{collect, collect})
+	newLink, start := emulate.NewLink, 2*o.settleTime()
+	if o.Routed { // A handshake comes before the hellos, and until both are done nothing crosses.
+		newLink, start = emulate.NewRoutedLink, 4*o.settleTime()
+	}
+	l, err := newLink(o.Config, o.Impairments, 0, [2]emulate.Sink{collect, collect})
 	if err != nil {
 		return Row{}, err
 	}
@@ -74,7 +80,7 @@ func (o Options) emulate(kind workload.Kind) (Row, error) {
 		var now time.Duration
 		frame, now = generator.Next(frame[:0])
 		sent.Add(frame)
-		l.Send(0, frame, 2*o.settleTime()+now)
+		l.Send(0, frame, start+now)
 	}
 	l.Advance(l.Now() + o.settleTime())
 	return Row{Verdict: testbed.Compare(&sent, &received), WANBytes: l.Wires[0].Carried.Bytes + l.Wires[1].Carried.Bytes}, nil

@@ -11,12 +11,12 @@ import (
 	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
-func rowsOf(t *testing.T, run func(context.Context, Options, func(Row)) error, impairments emulate.Impairments) (rows []Row) {
+func rowsOf(t *testing.T, run func(context.Context, Options, func(Row)) error, impairments emulate.Impairments, routed bool) (rows []Row) {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("takes some seconds")
 	}
-	err := run(t.Context(), Options{dataplane.DefaultConfig(), impairments}, func(r Row) {
+	err := run(t.Context(), Options{dataplane.DefaultConfig(), impairments, routed}, func(r Row) {
 		if rows = append(rows, r); r.Wrong != 0 || r.Reordered != 0 {
 			t.Errorf("%+v", r)
 		}
@@ -28,9 +28,17 @@ func rowsOf(t *testing.T, run func(context.Context, Options, func(Row)) error, i
 }
 
 func TestInMemoryWithLoss(t *testing.T) {
-	for _, r := range rowsOf(t, InMemory, emulate.Impairments{Loss: 0.02, Delay: 300 * time.Millisecond}) {
+	for _, r := range rowsOf(t, InMemory, emulate.Impairments{Loss: 0.02, Delay: 300 * time.Millisecond}, false) {
 		if share := float64(r.Lost) / float64(r.Sent.Frames); share < 0.01 || share > 0.04 {
 			t.Errorf("a link that loses 2%% gave %+v", r)
+		}
+	}
+}
+
+func TestRoutedInMemory(t *testing.T) {
+	for _, r := range rowsOf(t, InMemory, emulate.Impairments{Delay: 300 * time.Millisecond}, true) {
+		if r.Lost > 0 {
+			t.Errorf("a link without loss gave %+v", r)
 		}
 	}
 }
@@ -39,7 +47,7 @@ func TestLive(t *testing.T) {
 	if err := Unavailable(); err != nil {
 		testenv.Missing(t, "%v", err)
 	}
-	for _, r := range rowsOf(t, Live, emulate.Impairments{}) {
+	for _, r := range rowsOf(t, Live, emulate.Impairments{}, false) {
 		// The link loses nothing, but a busy machine can stall a shard for long enough to fill a ring.
 		if r.Sent.Frames < 100 || uint64(r.Lost) > r.Sent.Frames/10 {
 			t.Errorf("a link without loss gave %+v", r)

@@ -2,6 +2,7 @@ package demo
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"log/slog"
 	"time"
@@ -26,9 +27,15 @@ func Live(ctx context.Context, o Options, report func(Row)) error {
 		return err
 	}
 	defer bed.Close()
+	var peerings [2]live.Peering
+	if o.Routed {
+		if peerings, err = bed.Route([]byte(rand.Text())); err != nil {
+			return err
+		}
+	}
 	var ends [2]*testbed.Appliance
 	for end, box := range bed.Boxes {
-		if ends[end], err = box.StartAppliance(live.Config{Config: o.Config, Log: slog.New(slog.DiscardHandler)}); err != nil {
+		if ends[end], err = box.StartAppliance(live.Config{Config: o.Config, Peering: peerings[end], Log: slog.New(slog.DiscardHandler)}); err != nil {
 			return err
 		}
 		defer ends[end].Stop() //nolint:errcheck // The namespaces go too, so nothing can be left.

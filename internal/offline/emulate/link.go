@@ -15,16 +15,20 @@ type Link struct {
 	// Arrival, unless it is nil, sees each frame that has crossed, just before the far end does.
 	Arrival func(from int, frame []byte, now time.Duration)
 
-	toLAN [2]Sink
-	now   time.Duration
+	routed bool
+	toLAN  [2]Sink
+	now    time.Duration
 }
 
 // NewLink joins two ends with the same configuration. toLAN[i] gets what leaves the LAN port of end i.
 func NewLink(config dataplane.Config, impairments Impairments, now time.Duration, toLAN [2]Sink) (*Link, error) {
+	return (&Link{toLAN: toLAN, now: now}).start(config, impairments)
+}
+
+func (l *Link) start(config dataplane.Config, impairments Impairments) (*Link, error) {
 	if err := impairments.Check(); err != nil {
 		return nil, err
 	}
-	l := &Link{toLAN: toLAN, now: now}
 	for end := range l.Nodes {
 		l.Wires[end] = NewWire(impairments, config.Seed+uint64(end))
 		if err := l.Restart(end, config); err != nil {
@@ -41,7 +45,7 @@ func (l *Link) Restart(end int, config dataplane.Config) error {
 	if config.Seed != 0 {
 		config.Seed = (config.Seed+uint64(end)<<32+l.Wires[end].Carried.Frames<<1)*0x9e3779b97f4a7c15 | 1
 	}
-	node, err := NewNode(config, l.now, func(frame []byte, now time.Duration) {
+	node, err := NewEnd(config, l.routed, end, l.now, func(frame []byte, now time.Duration) {
 		if arrives := l.Wires[end].Put(frame, now); l.Tap != nil {
 			l.Tap(end, frame, arrives, now)
 		}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane"
+	"github.com/hcappliance/hcappliance/dataplane/hub"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 	"github.com/hcappliance/hcappliance/internal/packet/steer"
@@ -38,11 +39,19 @@ func (p *port) Ready() bool { return true }
 // If the times that it is given go back, its clock stands still.
 type Node struct {
 	*dataplane.End
+	routed    *hub.Node // in place of End
+	shards    []shard
 	lan, wan  []*port
 	etherType uint16
 	fragments steer.Fragments
 	now       time.Duration
 	err       error
+}
+
+// shard is a *dataplane.Shard or a *hub.Node.
+type shard interface {
+	Step(now time.Duration) (busy bool, err error)
+	Deadline() time.Duration
 }
 
 // NewNode returns an end with Config.Lanes shards.
@@ -58,6 +67,9 @@ func NewNode(config dataplane.Config, now time.Duration, toWAN, toLAN Sink) (_ *
 	}
 	if n.End, err = dataplane.NewEnd(config, ports, now); err != nil {
 		return nil, err
+	}
+	for _, s := range n.Shards() {
+		n.shards = append(n.shards, s)
 	}
 	return n, nil
 }
@@ -83,10 +95,10 @@ func (n *Node) FromWAN(frame []byte, now time.Duration) {
 func (n *Node) deliver(ports []*port, shard int, frame []byte, now time.Duration) {
 	n.Advance(now)
 	ports[shard].waiting = append(ports[shard].waiting, frame)
-	n.step(n.Shards()[shard])
+	n.step(n.shards[shard])
 }
 
-func (n *Node) step(s *dataplane.Shard) {
+func (n *Node) step(s shard) {
 	if _, err := s.Step(n.now); n.err == nil {
 		n.err = err
 	}
@@ -98,9 +110,9 @@ func (n *Node) Deadline() time.Duration {
 	return deadline
 }
 
-func (n *Node) next() (first *dataplane.Shard, deadline time.Duration) {
+func (n *Node) next() (first shard, deadline time.Duration) {
 	deadline = link.Never
-	for _, s := range n.Shards() {
+	for _, s := range n.shards {
 		if d := s.Deadline(); d < deadline {
 			first, deadline = s, d
 		}
@@ -122,13 +134,16 @@ func (n *Node) Now() time.Duration { return n.now }
 
 // Stats returns the node's counters, up to date.
 func (n *Node) Stats() link.Stats {
+	if n.routed != nil {
+		return n.routedStats()
+	}
 	for _, s := range n.Shards() {
 		s.Publish()
 	}
 	return n.End.Stats()
 }
 
-// Stop drops and counts all that is unfinished, such as the first parts of a bundle.
+// Stop, on a bridged link, drops and counts all that is unfinished, such as the first parts of a bundle.
 func (n *Node) Stop() {
 	for _, s := range n.Shards() {
 		s.Discard()

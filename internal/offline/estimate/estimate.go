@@ -24,6 +24,8 @@ type Options struct {
 	Impairments emulate.Impairments
 	// TwoWay has the ends exchange hellos and feedback. Otherwise each direction is simplex.
 	TwoWay bool
+	// Routed seals the link and carries it in UDP over IPv4. It needs TwoWay.
+	Routed bool
 	// Compare tries the other schemes and hold times too.
 	Compare bool
 	// Top is how many flows to report.
@@ -96,7 +98,7 @@ func New(options Options) (_ *Estimator, err error) {
 		return nil, err
 	}
 	for _, config := range e.variants() {
-		t, err := newTrial(config, options.Impairments)
+		t, err := newTrial(config, options.Routed, options.Impairments)
 		if err != nil {
 			return nil, err
 		}
@@ -185,7 +187,7 @@ func (e *Estimator) Report() (*Report, error) {
 	r := &Report{
 		Frames: asked.lan[0].Frames + asked.lan[1].Frames, Result: asked.result(),
 		LANBytes: asked.lanBytes(), Seconds: max(e.now-convert.Origin, 0).Seconds(),
-		Link:     Link{e.options.TwoWay, e.options.Impairments.Loss, milliseconds(e.options.Impairments.Delay), config.Format},
+		Link:     Link{e.options.TwoWay, e.options.Impairments.Loss, milliseconds(e.options.Impairments.Delay), config.Format, e.options.Routed},
 		Saved:    asked.saved(),
 		Timeline: asked.timeline.report(), Warnings: e.warnings(), Guesses: []artefact.Guess{},
 	}

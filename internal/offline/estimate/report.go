@@ -56,6 +56,7 @@ type Link struct {
 	Loss    float64 `json:"loss"`
 	DelayMS float64 `json:"delay_ms"`
 	Format  int     `json:"format"`
+	Routed  bool    `json:"routed"`
 }
 
 // Saved splits the saving by cause, as link.Saved does. The first five, less Overhead, are LANBytes less WANBytes.

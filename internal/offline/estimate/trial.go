@@ -26,14 +26,14 @@ type trial struct {
 	counting bool
 	lan      [2]link.Count
 	wan      [2]uint64
-	// handshake is the bytes sent before counting began, and sent is what the two ends had counted when it stopped.
+	// handshake is the upkeep before counting began, and sent is what the two ends had counted when it stopped.
 	handshake uint64
 	sent      link.Stats
 	refused   convert.Reasons
 }
 
 // newTrial returns a link whose ends have met, if they are to, and whose clock reads convert.Origin.
-func newTrial(config dataplane.Config, impairments emulate.Impairments) (_ *trial, err error) {
+func newTrial(config dataplane.Config, routed bool, impairments emulate.Impairments) (_ *trial, err error) {
 	if err := impairments.Check(); err != nil {
 		return nil, err
 	}
@@ -42,7 +42,7 @@ func newTrial(config dataplane.Config, impairments emulate.Impairments) (_ *tria
 	for end := range t.link.Nodes {
 		t.checkers[end] = checker{transit: impairments.Delay, hold: config.Hold}
 		t.link.Wires[end] = emulate.NewWire(emulate.Impairments{Delay: impairments.Delay}, config.Seed)
-		t.link.Nodes[end], err = emulate.NewNode(config, 0,
+		t.link.Nodes[end], err = emulate.NewEnd(config, routed, end, 0,
 			func(frame []byte, now time.Duration) { t.toWAN(end, frame, now) },
 			func(frame []byte, now time.Duration) { t.toLAN(1-end, frame, now) })
 		if err != nil {
@@ -53,10 +53,10 @@ func newTrial(config dataplane.Config, impairments emulate.Impairments) (_ *tria
 		config.Direction = config.Direction.Reverse()
 	}
 	t.link.Advance(convert.Origin)
-	for _, wire := range t.link.Wires {
+	for end, wire := range t.link.Wires {
 		wire.Impairments = impairments
 		wire.Exact = true
-		t.handshake += wire.Carried.Bytes
+		t.handshake += t.link.Nodes[end].Stats().Upkeep.Bytes
 	}
 	t.counting = true
 	return t, nil

@@ -94,6 +94,9 @@ func (l Link) words() string {
 		words = "two-way"
 	}
 	words = fmt.Sprintf("format %d, %s", l.Format, words)
+	if l.Routed {
+		words += ", routed and sealed"
+	}
 	if l.DelayMS > 0 {
 		words += ", " + millis(l.DelayMS) + " each way"
 	}

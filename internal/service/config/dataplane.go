@@ -88,7 +88,7 @@ func (v *values) priority() (p link.Priority, err error) {
 	return p, err
 }
 
-func (v *values) routed() bool { return len(v.hubs) > 0 || v.listen.IsValid() }
+func (v *values) routed() bool { return len(v.hubs) > 0 || v.listen.IsValid() || v.emulateRouted }
 
 // paced counts any hub, since a reload may give it a peer with a rate.
 func (v *values) paced() bool { return v.rate != 0 || len(v.peers) > 0 }

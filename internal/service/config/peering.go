@@ -18,6 +18,9 @@ import (
 	"github.com/hcappliance/hcappliance/internal/offline/textfile"
 )
 
+// ErrNoKey means that a link with handshakes was given no key.
+var ErrNoKey = errors.New("a routed, encrypted or shared link needs a key: make one with `hcappliance keygen FILE` and give --key-file, or list a hub's peers")
+
 // peeringValues are the settings that say who is at the far end.
 type peeringValues struct {
 	hubs                [][]string
@@ -27,6 +30,8 @@ type peeringValues struct {
 	peers               []*peerValues
 	maxStations         int
 	floodRate           int64
+	// emulateRouted is set for a command that shows a routed link, and has no hub.
+	emulateRouted bool
 }
 
 func (v *values) peeringFlags(f *pflag.FlagSet) {
@@ -115,7 +120,7 @@ func (v *values) checkKeyFiles(p *live.Peering, isHub bool) error {
 	case isHub && v.keyFile+v.oldKeyFile != "":
 		return errors.New("a hub has a key for each of its peers, and none of its own: move key-file under a peer")
 	case !isHub && p.HasHandshakes() && v.keyFile == "":
-		return errors.New("a routed, encrypted or shared link needs a key: make one with `hcappliance keygen FILE` and give --key-file, or list a hub's peers")
+		return ErrNoKey
 	case !p.HasHandshakes() && v.oldKeyFile != "":
 		return errors.New("only a routed, encrypted or shared link can have two keys: add --encrypt, or leave out --old-key-file")
 	}
@@ -146,6 +151,12 @@ func (r *keyReader) read(path string) []byte {
 	r.warnings = append(r.warnings, warnings...)
 	r.err = err
 	return key
+}
+
+// BindRouted adds --routed to a command that emulates a link. With it, Load gives the defaults of a routed link.
+func (s *Settings) BindRouted() (routed *bool) {
+	s.flags.BoolVar(&s.routed, "routed", false, "show a routed link: sealed, in UDP over IPv4, with all that counted")
+	return &s.routed
 }
 
 // LoadPeering reads the settings and the keys that they name.

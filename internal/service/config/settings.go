@@ -35,6 +35,7 @@ type Settings struct {
 	flags  *pflag.FlagSet
 	groups Group
 	file   string
+	routed bool
 	// given keeps the command line as text, so that it can be laid over the file at each reading.
 	given map[string][]string
 	last  *values
@@ -95,6 +96,7 @@ func (s *Settings) LoadControlSocket() (string, error) {
 // read lays the command line over the file as it is now.
 func (s *Settings) read() error {
 	v := newValues(s.groups)
+	v.emulateRouted = s.routed
 	entries, err := readFile(s.file)
 	if err != nil {
 		return err

@@ -113,7 +113,7 @@ func addRefusals(drops map[string]uint64, refused hub.Refused) {
 func newNamedPeer(s *hub.Status) NamedPeer {
 	p := NamedPeer{
 		Name: printable.String(s.Name), State: s.State.String(), Explanation: s.Explain(),
-		Closed: s.Closed, OldKey: s.OldKey, PathMTU: s.MTU, Stations: s.Stations, Rate: s.Rate,
+		Closed: s.Closed, OldKey: s.OldKey, PathMTU: s.PathMTU, Stations: s.Stations, Rate: s.Rate,
 		Sent: newCarried(s.Stats.LANIn(), s.Stats.WANOut), Received: newCarried(s.Stats.LANOut(), s.Stats.WANIn),
 		Drops: map[string]uint64{}, BundlesLost: s.Stats.Lost,
 		Handshakes: s.Handshakes, Moves: s.Moves, Failovers: s.Failovers, Restarts: s.Restarts,
@@ -146,7 +146,7 @@ func (s scrape) peers(r *Report) {
 		p := &r.Peers[i]
 		s.flag("remote_up", "Whether the link with the peer is up.", p.Up(), "peer", p.Name)
 		s.flag("remote_old_key", "Whether the link with the peer is still under a key that is being replaced.", p.OldKey, "peer", p.Name)
-		s.gauge("remote_path_mtu_bytes", "The MTU of the path to the peer, as far as it is known.", float64(p.PathMTU), "peer", p.Name)
+		s.gauge("remote_path_mtu_bytes", "The MTU of the path to the peer, or 0 until it is measured.", float64(p.PathMTU), "peer", p.Name)
 		s.gauge("remote_stations", "MAC addresses known to be behind the peer.", float64(p.Stations), "peer", p.Name)
 		s.carried(p.Name, "sent", &p.Sent)
 		s.carried(p.Name, "received", &p.Received)
