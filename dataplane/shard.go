@@ -66,7 +66,9 @@ func (s *Shard) Step(now time.Duration) (busy bool, err error) {
 	s.now = now
 
 	s.lane.SetHurried(s.fullBatches >= hurryAfter)
-	largest := max(s.readWAN(), s.readLAN())
+	fromWAN := s.readWAN()
+	fromLAN := s.readLAN()
+	largest := max(fromWAN, fromLAN)
 	s.lane.Tick(now)
 	if s.governor != nil {
 		s.governor.Tick(s.path, now)

@@ -41,6 +41,7 @@ const (
 type flow struct {
 	key                uint64
 	lanBytes, wanBytes uint64
+	successor          uint16         // the flow that came after it last time
 	context            coding.Context // the one that its last packet used
 	balance            int16          // bytes saved lately or, until it has started, missed
 	wait               uint16         // packets to send before using a context
@@ -106,6 +107,8 @@ type flows struct {
 	// fastGap is the longest silence of a fast flow.
 	fastGap time.Duration
 
+	latest *flow // the last that findNext found, which may since have left the table
+
 	isRTP       func(frame []byte, layout *dissect.Layout) bool
 	ruleVersion uint8
 
@@ -119,7 +122,7 @@ type flows struct {
 func newFlows(c *Config) (flows, error) {
 	t := flows{
 		door: ctxtable.NewDoorkeeper(coding.MaxContexts), hasher: c.Hasher,
-		lapse: idleTime, fastGap: c.Coding.RoundTrip / fastPackets,
+		latest: new(flow), lapse: idleTime, fastGap: c.Coding.RoundTrip / fastPackets,
 	}
 	if c.Coding.Stateful == wire.IPHCFullHeader || c.Coding.Mode == rohc.Unidirectional {
 		t.lapse = c.Coding.Refresh
@@ -178,6 +181,22 @@ func (t *flows) insert(key uint64, ip *dissect.IP, frame []byte, now time.Durati
 	t.names = grown(t.names, id+1)
 	t.names[id] = ip.Flow(frame)
 	return id
+}
+
+// findNext returns the flow with a key, or nil. Flows come round in much the same order, so it
+// first tries the one that followed the latest flow last time, which spares a wait for the index.
+func (t *flows) findNext(key uint64) (int, *flow) {
+	id := int(t.latest.successor)
+	f := t.table.At(id)
+	if f == nil || f.key != key {
+		id = t.table.Find(key)
+		f = t.table.At(id)
+	}
+	if f != nil {
+		t.latest.successor = uint16(id)
+		t.latest = f
+	}
+	return id, f
 }
 
 // notePace counts a packet that follows a silence towards the flow's next checkpoint.

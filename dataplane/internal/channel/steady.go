@@ -38,7 +38,7 @@ func (s *Sender) openSteady(last *draft, layout *dissect.Layout) {
 }
 
 // SendSteady is a shortcut for Send that needs no layout. It takes a frame of a started flow that fits in the
-// open bundle and has the last record's envelope. If it returns false it has changed nothing.
+// open bundle and has the last record's envelope. If it returns false, Send must be given the frame.
 func (s *Sender) SendSteady(frame []byte, now time.Duration) bool {
 	headers := s.steady.headers
 	if headers == nil || now >= s.steady.until || len(frame) <= len(headers) || !startsWith(frame, headers) {
@@ -46,8 +46,7 @@ func (s *Sender) SendSteady(frame []byte, now time.Duration) bool {
 	}
 	packet := frame[len(headers):]
 	key, ok := dissect.QuickKey(packet, s.steady.etherType, s.flows.hasher)
-	id := s.flows.table.Find(key)
-	f := s.flows.table.At(id)
+	id, f := s.flows.findNext(key)
 	if !ok || f == nil || !s.fits(len(packet)) {
 		return false
 	}
@@ -110,7 +109,13 @@ func (s *Sender) compressInPlace(frame []byte, packetAt int, f *flow, now time.D
 		record.Definition = s.envelopes.Redefine(now)
 	}
 	if trims {
-		trim(&record, 0, result.Context.ID, protocol)
+		record.CID = result.Context.ID
+		size := coding.CIDLen(record.CID)
+		record.Data[size] = record.Data[0]
+		record.Data = record.Data[size:]
+	}
+	if checksumAt != 0 && protocol != header.ProtoUDP {
+		cutZeros(&record, 0)
 	}
 	lan := header.WireLen(len(frame))
 	s.countSaved(lan-len(frame), packetAt-len(record.Definition), len(packet)-len(record.Data))

@@ -13,6 +13,21 @@ var be = binary.BigEndian
 // the field's offset in the packet, or 0 if there is none, and the sum of all that the checksum
 // covers, with the field as it stands.
 func transportSum(packet []byte) (at int, protocol uint8, sum uint16) {
+	if isPlainUDP4(packet) {
+		pseudo := uint64(header.ProtoUDP + len(packet) - header.IPv4Len)
+		return header.IPv4Len + header.UDPChecksum, header.ProtoUDP, header.Fold(header.Sum(pseudo, packet[header.IPv4Source:]))
+	}
+	return anyTransportSum(packet)
+}
+
+// isPlainUDP4 reports whether a packet is UDP over IPv4, with no options or trailer, and is not a fragment.
+func isPlainUDP4(ip header.IPv4) bool {
+	const version4NoOptions = 0x45
+	return len(ip) >= header.IPv4Len+header.UDPLen && ip[0] == version4NoOptions &&
+		ip.Protocol() == header.ProtoUDP && ip.TotalLen() == len(ip) && !ip.IsFragment()
+}
+
+func anyTransportSum(packet []byte) (at int, protocol uint8, sum uint16) {
 	var addressesAt, addressesEnd, start, end int
 	if v4 := header.IPv4(packet); v4.Valid() && !v4.IsFragment() {
 		addressesAt, addressesEnd = header.IPv4Source, header.IPv4Len

@@ -91,8 +91,11 @@ func awkwardPackets(n int) (packets [][]byte) {
 func TestOnlyAChecksumThatComesBackIsLeftOut(t *testing.T) {
 	r, right := rand.New(rand.NewPCG(1, 1)), map[uint8]int{}
 	for _, packet := range awkwardPackets(4000) {
-		at, protocol := RightChecksum(packet)
-		if at == 0 {
+		at, protocol, sum := transportSum(packet)
+		if a, p, s := anyTransportSum(packet); a != at || p != protocol || s != sum {
+			t.Fatalf("the shortcut and the general path differ on %x", packet)
+		}
+		if at, _ = RightChecksum(packet); at == 0 {
 			continue
 		}
 		right[protocol]++
