@@ -159,6 +159,18 @@ func TestListsThatContradictTheirReference(t *testing.T) {
 	}
 }
 
+// Section 5.8.2.1: in R-mode a ref_id is an SN, whatever gen_ids there were before.
+func TestGenerationIsNoReferenceInReliableMode(t *testing.T) {
+	k := &talk{newLink(t, rohc.Config{Mode: rohc.Reliable}), "aaaaaaaa"}
+	k.initialize(talkIR, 2, "21 63 80 aaaaaaaa", rohc.Unidirectional)
+	k.initialize(talkIRDyn, 3, "01 80 aaaaaaaa", rohc.Reliable)
+	if got, err := k.deliver(unhex("8444 c9 c4 4a6340cccccccc a29a" + data)); !errors.Is(err, rohc.ErrNoContext) {
+		t.Errorf("got %x, %v", got, err)
+	}
+	k.csrcs = "cccccccc aaaaaaaa"
+	k.hear(4, unhex("8444 c9 c4 4a0340cccccccc"+k.checksum(4)+data))
+}
+
 // Sections 5.8.1, 5.8.2.1 f) and 5.8.3: a reference list is made of items, whatever becomes of their indexes.
 func TestReferenceListOutlastsItsIndexes(t *testing.T) {
 	k := &talk{newLink(t, rohc.Config{}), "aaaaaaaa bbbbbbbb"}

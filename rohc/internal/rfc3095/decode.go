@@ -22,6 +22,7 @@ func (h *incoming) read(p *packet, in *channel.Packet, reliable bool, known *lis
 		return 0, channel.ErrMalformed
 	}
 	r.take(int(f.size) - 1)
+	r.unchecked = !h.base.updates
 	if h.hasExtension3 = f.hasExtension3(); h.hasExtension3 {
 		if h.extension3.read(&r, p, known); h.base.isType2 {
 			// A new RND flag can change the format of the base header (RFC 4815 section 8.3).

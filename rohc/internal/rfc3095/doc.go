@@ -14,4 +14,7 @@
 //
 // The decompressor decodes a header over a copy of its context, assembles the
 // packet, and keeps the copy only if the CRC holds.
+//
+// Each end has a steady path in front of all this, for flows in which only the
+// counters move. steady.go describes it.
 package rfc3095

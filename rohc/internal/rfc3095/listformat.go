@@ -103,7 +103,8 @@ func (r *reader) removalMask(n uint8) itemSet {
 // applies it to the reference list (section 5.8.3).
 func (x *xiList) readChanges(r *reader, first byte, known *listContext) {
 	var reference generation
-	if id := r.octet(); known != nil {
+	// A gen_id from before R-mode must not pass for an SN where no CRC would show it.
+	if id := r.octet(); known != nil && (!r.unchecked || known.sns.has(id)) {
 		reference = known.reference(id)
 	}
 	// The reference must be known and not empty (RFC 4815 section 5.7), and as long as a Count field says, if that is filled in.

@@ -65,11 +65,20 @@ func (t *table) put(index uint8, it item) {
 	t.size = uint16(len(record))
 }
 
+// idSet has a bit for each value of a ref_id.
+type idSet [256 / 64]uint64
+
+func (s *idSet) has(id uint8) bool { return s[id/64]>>(id%64)&1 != 0 }
+
+func (s *idSet) set(id uint8, member bool) {
+	s[id/64] = s[id/64]&^(1<<(id%64)) | flag[uint64](member, 1)<<(id%64)
+}
+
 // A generation is a list that can serve as a reference.
 type generation struct {
 	// ids has a bit for each ref_id that names it: a gen_id or, in R-mode, the
 	// low octet of the SN of a packet that had the list. No two generations share one.
-	ids   [256 / 64]uint64
+	ids   idSet
 	count uint8
 	index [maxItems]uint8
 }
@@ -81,7 +90,9 @@ type listContext struct {
 	current list
 	// generations is the sliding window of section 5.8.2.1, the most recently used first.
 	generations [16]generation
-	table       table
+	// sns has the ref_ids that stand for an SN, and not for a gen_id.
+	sns   idSet
+	table table
 }
 
 func (c *listContext) reset() {
@@ -93,7 +104,7 @@ func (c *listContext) reset() {
 // reference returns the list that a ref_id names. An unknown one is empty.
 func (c *listContext) reference(id uint8) generation {
 	for i, g := range c.generations {
-		if g.ids[id/64]>>(id%64)&1 != 0 {
+		if g.ids.has(id) {
 			c.promote(i, g)
 			return g
 		}
@@ -108,15 +119,16 @@ func (c *listContext) promote(i int, g generation) {
 }
 
 // remember makes l the reference that a ref_id names.
-func (c *listContext) remember(l *list, id uint8) {
+func (c *listContext) remember(l *list, id uint8, isSN bool) {
 	at, g := len(c.generations)-1, generation{count: l.count, index: l.index}
 	for i := at; i >= 0; i-- {
 		old := &c.generations[i]
-		if old.ids[id/64] &^= 1 << (id % 64); slices.Equal(old.indexes(), g.indexes()) {
+		if old.ids.set(id, false); slices.Equal(old.indexes(), g.indexes()) {
 			at, g.ids = i, old.ids
 		}
 	}
-	g.ids[id/64] |= 1 << (id % 64)
+	g.ids.set(id, true)
+	c.sns.set(id, isSN)
 	c.promote(at, g)
 }
 
@@ -228,9 +240,9 @@ func (d *Decompressor) commitLists(ctx *receiveContext, h *incoming, cid int, no
 			known.current.set(l)
 		}
 		if reliable {
-			known.remember(&known.current, uint8(p.sn))
+			known.remember(&known.current, uint8(p.sn), true)
 		} else if l.hasGen {
-			known.remember(l, l.gen)
+			known.remember(l, l.gen, false)
 		}
 		ctx.hasLists = ctx.hasLists || known.current.count > 0
 	}

@@ -7,6 +7,8 @@ import "github.com/hcappliance/hcappliance/rohc/internal/channel"
 type reader struct {
 	rest []byte
 	err  error
+	// unchecked says that the header has no CRC.
+	unchecked bool
 }
 
 var zeros [maxChainLen]byte
