@@ -108,6 +108,8 @@
 #metrics-addr: 127.0.0.1:9758
 #pprof: false
 #control-socket: /run/hcappliance/control.sock
+# Where usage is kept. The unit lets the service write nowhere else.
+#state-dir: /var/lib/hcappliance
 # debug, info, warn or error.
 #log-level: info
 # text or json.

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hcappliance/hcappliance/internal/service/attach"
+	"github.com/hcappliance/hcappliance/internal/service/config"
 )
 
 func init() { commands = append(commands, newAttach) }
@@ -25,7 +26,7 @@ that does not appear, the ports are those of the last file that was good.
 	}
 	var o attach.Options
 	cmd.Flags().StringVar(&o.Config, "config", "", "the YAML `file` that run is given")
-	cmd.Flags().StringVar(&o.StateDir, "state-dir", "/var/lib/hcappliance", "`directory` that keeps the last good configuration")
+	cmd.Flags().StringVar(&o.StateDir, "state-dir", config.DefaultStateDir, "`directory` that keeps the last good configuration")
 	cmd.Flags().DurationVar(&o.Wait, "wait", 15*time.Second, "longest `time` to wait for the ports to appear")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if o.Config == "" {

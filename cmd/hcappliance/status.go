@@ -6,11 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/hcappliance/hcappliance/internal/service/config"
 	"github.com/hcappliance/hcappliance/internal/service/control"
@@ -82,12 +80,5 @@ func (o statusOptions) print(out io.Writer, before, now *metrics.Report) error {
 		}
 		return encoder.Encode(now)
 	}
-	text := statusTable(before, now)
-	if f, ok := out.(*os.File); o.watch && ok && term.IsTerminal(int(f.Fd())) {
-		text = "\x1b[H\x1b[2J" + text
-	} else if o.watch {
-		text += "\n"
-	}
-	_, err := io.WriteString(out, text)
-	return err
+	return showPage(out, statusTable(before, now), o.watch)
 }

@@ -147,6 +147,7 @@ func (m *member) makeLane(now time.Duration) {
 	}
 	m.lane.SetPathReader(func(items []byte, now time.Duration) { m.governor.Take(items, m.lane, now) })
 	m.queues = sched.New(sched.Config{Limit: m.config.QueueTime, RoundTrip: m.config.RoundTrip, MaxFrame: m.maxFrame()}, m.out.pacer, m.lane.Tally())
+	m.lane.NamePeer(m.name)
 	m.reports.Store((*link.Lane)(lane.NewFront[*link.Stats](m.lane)))
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
+	"github.com/hcappliance/hcappliance/internal/packet/tap"
 )
 
 // On an open segment, a plain frame does not show whether its sender is behind an appliance. So
@@ -48,6 +49,7 @@ func (n *Node) fromLANToSegment(frame []byte, source forward.Station, isNews boo
 	stats.Sent[link.Plain].Add(link.Traffic{Frames: 1, LANBytes: cost, WANBytes: cost})
 	stats.Uncompressed[link.NoPeer]++
 	stats.WANOut.Add(link.Count{Frames: 1, Bytes: cost})
+	n.config.Board.ShowPlain(0, tap.In, frame)
 	n.open.SendPlain(frame)
 }
 
@@ -60,6 +62,7 @@ func (n *Node) plainFromWAN(frame []byte) {
 		return
 	}
 	stats.Received[link.Plain].Add(link.Traffic{Frames: 1, LANBytes: cost, WANBytes: cost})
+	n.config.Board.ShowPlain(0, tap.Out, frame)
 	n.toLAN.Copy(frame)
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
+	"github.com/hcappliance/hcappliance/internal/packet/tap"
 	"github.com/hcappliance/hcappliance/rohc"
 	"github.com/hcappliance/hcappliance/schc"
 )
@@ -145,6 +146,8 @@ type Config struct {
 	// Observe, unless it is nil, is told how each LAN frame crosses. It must not keep the frame.
 	// A lane that is observed takes none of its shortcuts, and so is slower.
 	Observe func(frame []byte, outcome Outcome)
+	// Board is how the appliance's own `top` and `capture` look at the traffic. Other programs leave it nil.
+	Board *tap.Board
 }
 
 // DefaultConfig returns the settings of an appliance that was given none.

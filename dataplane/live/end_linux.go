@@ -7,6 +7,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
+	"github.com/hcappliance/hcappliance/internal/packet/tap"
 )
 
 // leaveTime is the longest that a stopping appliance waits for its peers to stop sending bundles.
@@ -35,7 +36,10 @@ func (e *engine) newPairEnd(config *Config, shards int) (end, error) {
 	c.MAC, c.MTU, c.Origin, c.Rules = wan.MAC, wan.MTU, e.origin, rule.Set{}
 	pairs := make([]dataplane.Ports, shards)
 	for shard := range pairs {
-		pairs[shard] = dataplane.Ports{LAN: lan.forShard(shard), WAN: wan.forShard(shard)}
+		pairs[shard] = dataplane.Ports{
+			LAN: tapPort(lan.forShard(shard), c.Board, shard, tap.LAN),
+			WAN: tapPort(wan.forShard(shard), c.Board, shard, tap.WAN),
+		}
 	}
 	made, err := dataplane.NewEnd(c, pairs, e.now())
 	return pairEnd{made}, err

@@ -10,6 +10,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/host/udp"
+	"github.com/hcappliance/hcappliance/internal/packet/tap"
 )
 
 // nodeEnd is an end with handshakes, and also its one shard.
@@ -29,15 +30,16 @@ func (e *engine) newNodeEnd(config *Config) (_ end, err error) {
 		}
 		lan = &joinedPort{Port: lan, box: e.door, mac: e.ports[bpf.LAN].MAC}
 	}
+	lan = tapPort(lan, config.Board, 0, tap.LAN)
 	c := config.forNode()
 	c.Origin = e.origin
 	n := &nodeEnd{socket: e.socket}
 	if config.Routed() {
-		n.Node, err = hub.NewRouted(c, config.Peers, lan, e.socket, e.now())
+		n.Node, err = hub.NewRouted(c, config.Peers, lan, tapSocket(e.socket, config.Board, e.socket.Local()), e.now())
 		return n, err
 	}
 	c.MAC, c.MTU = e.ports[bpf.WAN].MAC, e.ports[bpf.WAN].MTU
-	wan := e.ports[bpf.WAN].forShard(0)
+	wan := tapPort(e.ports[bpf.WAN].forShard(0), config.Board, 0, tap.WAN)
 	if !config.Encrypt {
 		n.overtaken = []dataplane.Port{lan, wan}
 	}

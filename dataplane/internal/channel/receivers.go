@@ -6,6 +6,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/internal/outbox"
 	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
 	"github.com/hcappliance/hcappliance/dataplane/internal/wire"
+	"github.com/hcappliance/hcappliance/internal/packet/tap"
 )
 
 // MaxChannels is the most channels that an end sends on, since one lane at the far end may receive them all.
@@ -26,6 +27,8 @@ type ReceiverSetup struct {
 // workbench is the setup, and the buffers that only one receiver needs at a time.
 type workbench struct {
 	ReceiverSetup
+	probe *tap.Probe // nil while nobody looks
+
 	group  [wire.GroupSize]restored
 	bundle []byte // the body that is being restored
 	// These hold a copy of that, a record after payload decoding, its packet with the CID and the checksum back, and a body of feedback.

@@ -74,6 +74,9 @@ func (r *receiver) restoreGroup(reader *wire.Reader, check uint32, now time.Dura
 		r.reject(r.group[:count], now)
 		return false
 	}
+	if r.probe != nil {
+		r.showGroup(r.group[:count], b, start)
+	}
 	for i := range count {
 		result := &r.group[i]
 		r.Counters.Received[result.form].Add(header.WireLen(result.end-start), result.size)

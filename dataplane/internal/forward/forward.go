@@ -106,15 +106,6 @@ func (t *Table) HasPriority(frame []byte, layout *dissect.Layout) bool {
 
 // Matches reports whether any rule matches a frame, by its outer tag and by one of its IP headers.
 func Matches(rules rule.List, frame []byte, layout *dissect.Layout, ip *dissect.IP) bool {
-	var traffic rule.Traffic
-	if layout.Tagged {
-		traffic.VLAN = layout.Tag(frame).ID()
-	}
-	if layout.IsIP {
-		flow := ip.Flow(frame)
-		traffic.Source, traffic.Destination = flow.Addresses()
-		traffic.SourcePort, traffic.DestinationPort = flow.Ports()
-		traffic.DSCP = ip.DSCP(frame)
-	}
+	traffic := layout.Traffic(frame, ip)
 	return rules.Matches(&traffic)
 }

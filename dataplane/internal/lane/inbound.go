@@ -24,6 +24,9 @@ func (l *Lane) FromWAN(frame []byte, now time.Duration) {
 	l.counters.WANIn.Add(cost)
 	if arrival.Kind == carrier.Plain {
 		l.counters.Received[tally.Plain].Add(cost, cost)
+		if l.arrivals != nil {
+			l.arrivals.Plain(frame)
+		}
 		l.toLAN.Borrow(frame)
 		return
 	}
@@ -53,6 +56,9 @@ func (l *Lane) takeLink(h wire.Header, body []byte, err error, arrival *carrier.
 	default:
 		l.peer.NoteHeard(now)
 		l.takeBundle(h, body, now)
+		if l.arrivals != nil {
+			l.arrivals.Part(cost, h.Type&wire.More == 0)
+		}
 	}
 }
 

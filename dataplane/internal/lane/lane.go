@@ -13,6 +13,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 	"github.com/hcappliance/hcappliance/internal/packet/header"
+	"github.com/hcappliance/hcappliance/internal/packet/tap"
 )
 
 // Lane is one shard's share of a link. Only that shard may call it, but for
@@ -39,6 +40,9 @@ type Lane struct {
 	now      time.Duration // as of the last Tick or frame
 	counters tally.Counters
 	ranking  ranking
+
+	peerName string
+	arrivals *tap.Probe // nil while nobody looks
 }
 
 func newLane(c *Config, number uint8, p *peer.Peer, rules *atomic.Pointer[rule.Set], wan transmitter, toLAN func([][]byte)) (*Lane, error) {
@@ -149,7 +153,10 @@ func (l *Lane) Tick(now time.Duration) {
 		l.senders[i].Tick(now)
 	}
 	l.receivers.Tick(now)
-	l.ranking.tick(l.senders, now)
+	if now >= l.ranking.nextSweep {
+		l.ranking.sweep(l.senders, now)
+		l.followBoard()
+	}
 }
 
 // Deadline returns when Tick must next be called, or channel.Never.

@@ -17,6 +17,7 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/internal/peer"
 	"github.com/hcappliance/hcappliance/dataplane/internal/seal"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
+	"github.com/hcappliance/hcappliance/internal/packet/tap"
 )
 
 // Config is the settings of each stage, which the caller has checked.
@@ -30,6 +31,8 @@ type Config struct {
 	Key    []byte
 	Origin time.Time
 	Rules  rule.Set
+	// Board is nil if nobody can look.
+	Board *tap.Board
 }
 
 // Link is what the lanes of one link share. Any goroutine may call its methods.

@@ -28,10 +28,7 @@ type ranking struct {
 	published ctxtable.Snapshot[[topFlows]RankedFlow]
 }
 
-func (r *ranking) tick(senders []*channel.Sender, now time.Duration) {
-	if now < r.nextSweep {
-		return
-	}
+func (r *ranking) sweep(senders []*channel.Sender, now time.Duration) {
 	r.nextSweep = now + sweepInterval
 	if senders[r.channel].Sweep(now, r.consider) {
 		r.channel++

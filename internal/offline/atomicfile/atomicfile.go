@@ -35,18 +35,24 @@ type File struct {
 	temporary string
 	unnamed   bool
 	done      bool
+	private   bool // whether it is for its owner only
 }
 
 // Create starts an output. A file already at path keeps its content until
 // Commit and its permissions afterwards; a symbolic link is followed.
-func Create(path string) (*File, error) {
+func Create(path string) (*File, error) { return create(path, false) }
+
+// CreatePrivate is Create for a file that only its owner may read, whatever the permissions of the one that it replaces.
+func CreatePrivate(path string) (*File, error) { return create(path, true) }
+
+func create(path string, private bool) (*File, error) {
 	if path == "-" {
 		return &File{file: os.Stdout, name: "standard output"}, nil
 	}
 	if path == "" {
 		return nil, errors.New("the output has no name: give a file name, or - for standard output")
 	}
-	f := &File{name: path}
+	f := &File{name: path, private: private}
 	old, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -83,7 +89,9 @@ func (f *File) replace(old fs.FileInfo) error {
 	if err := f.createTemporary(); err != nil {
 		return err
 	}
-	_ = f.file.Chmod(old.Mode().Perm()) // not every file system has permissions
+	if !f.private {
+		_ = f.file.Chmod(old.Mode().Perm()) // not every file system has permissions
+	}
 	return nil
 }
 
@@ -91,12 +99,16 @@ func (f *File) createTemporary() (err error) {
 	f.target = followLinks(f.name)
 	dir, _ := filepath.Split(f.target)
 	f.temporary = dir + ".hcappliance-" + rand.Text()[:12] + ".tmp"
-	f.file = tryUnnamed(dir)
+	mode := fs.FileMode(0o666)
+	if f.private {
+		mode = 0o600
+	}
+	f.file = tryUnnamed(dir, mode)
 	f.unnamed = f.file != nil
 	if f.unnamed {
 		return nil
 	}
-	f.file, err = os.OpenFile(f.temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	f.file, err = os.OpenFile(f.temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
 	if err == nil {
 		temporaries.Store(f.temporary, nil)
 	}

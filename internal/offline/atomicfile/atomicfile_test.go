@@ -31,7 +31,7 @@ func expect(t *testing.T, path, want string, files int) {
 }
 
 func TestOldFileLastsUntilCommit(t *testing.T) {
-	tryUnnamed = func(string) *os.File { return nil }
+	tryUnnamed = func(string, os.FileMode) *os.File { return nil }
 	defer func() { tryUnnamed = openUnnamed }()
 	for name, tc := range map[string]struct {
 		end  func(*File)
@@ -61,7 +61,7 @@ func TestOldFileLastsUntilCommit(t *testing.T) {
 
 func TestAnUnfinishedOutputHasNoNameThatAKillCouldLeave(t *testing.T) {
 	dir := t.TempDir()
-	probe := openUnnamed(dir)
+	probe := openUnnamed(dir, 0o666)
 	if probe == nil {
 		t.Skip("this file system has no unnamed files")
 	}
@@ -123,6 +123,21 @@ func TestErrorsNameTheCure(t *testing.T) {
 	} {
 		if err := WriteFile(path, nil); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %q", path, err, want)
+		}
+	}
+}
+
+func TestAPrivateFileIsForItsOwnerWhateverItReplaces(t *testing.T) {
+	defer syscall.Umask(syscall.Umask(0))
+	defer func() { tryUnnamed = openUnnamed }()
+	for _, tryUnnamed = range []func(string, os.FileMode) *os.File{openUnnamed, func(string, os.FileMode) *os.File { return nil }} {
+		path := filepath.Join(t.TempDir(), "secret")
+		must(t, os.WriteFile(path, nil, 0o666))
+		f, err := CreatePrivate(path)
+		must(t, err)
+		must(t, f.Commit())
+		if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 {
+			t.Errorf("got %v, %v", info, err)
 		}
 	}
 }

@@ -10,8 +10,8 @@ import (
 
 // openUnnamed makes a file in a directory without giving it a name, so that it vanishes
 // however the process ends. It returns nil where the file system or a missing /proc rules that out.
-func openUnnamed(dir string) *os.File {
-	file, err := os.OpenFile(cmp.Or(dir, "."), os.O_WRONLY|unix.O_TMPFILE, 0o666)
+func openUnnamed(dir string, mode os.FileMode) *os.File {
+	file, err := os.OpenFile(cmp.Or(dir, "."), os.O_WRONLY|unix.O_TMPFILE, mode)
 	if err != nil {
 		return nil
 	}

@@ -9,6 +9,6 @@ import (
 
 // Only Linux has files without a name.
 
-func openUnnamed(string) *os.File { return nil }
+func openUnnamed(string, os.FileMode) *os.File { return nil }
 
 func giveName(*os.File, string) error { return errors.ErrUnsupported }

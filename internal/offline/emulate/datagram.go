@@ -9,30 +9,10 @@ import (
 	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
-const hopLimit = 64
-
 // AppendDatagram appends the Ethernet frame that would carry a datagram, without a UDP checksum.
 // Both addresses must be of the same IP version.
 func AppendDatagram(b []byte, from netip.AddrPort, d datagram.Datagram) []byte {
-	be := binary.BigEndian
-	udpLen := uint16(header.UDPLen + len(d.Payload))
-	if from.Addr().Is4() {
-		b = header.AppendEthernet(b, header.MAC{2}, header.MAC{2}, header.EtherTypeIPv4)
-		b = be.AppendUint16(append(b, 0x45, d.TOS), header.IPv4Len+udpLen)
-		b = append(b, 0, 0, 0x40, 0, hopLimit, header.ProtoUDP, 0, 0)
-		source, destination := from.Addr().As4(), d.Remote.Addr().As4()
-		b = append(append(b, source[:]...), destination[:]...)
-		ip := header.IPv4(b[len(b)-header.IPv4Len:])
-		ip.SetChecksum(ip.ComputeChecksum())
-	} else {
-		b = header.AppendEthernet(b, header.MAC{2}, header.MAC{2}, header.EtherTypeIPv6)
-		b = be.AppendUint16(be.AppendUint32(b, 6<<28|uint32(d.TOS)<<20), udpLen)
-		source, destination := from.Addr().As16(), d.Remote.Addr().As16()
-		b = append(append(append(b, header.ProtoUDP, hopLimit), source[:]...), destination[:]...)
-	}
-	b = be.AppendUint16(be.AppendUint16(b, from.Port()), d.Remote.Port())
-	b = be.AppendUint16(be.AppendUint16(b, udpLen), 0)
-	return append(b, d.Payload...)
+	return header.AppendUDPFrame(b, from, d.Remote, d.TOS, d.Payload)
 }
 
 // DatagramIn returns the datagram in a frame that AppendDatagram made, as its sender gave it.

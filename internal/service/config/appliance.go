@@ -19,6 +19,8 @@ type Appliance struct {
 	Pprof                      bool
 	LogLevel                   slog.Level
 	LogJSON                    bool
+	// StateDir is empty if usage is kept only in memory.
+	StateDir string
 	// Warnings are about settings that work, but are unwise.
 	Warnings []string
 
@@ -40,7 +42,7 @@ func (s *Settings) LoadAppliance() (*Appliance, error) {
 			Config: end, LAN: v.lan, WAN: v.wan, Workers: v.workers,
 			BusyPoll: v.busyPoll, ZeroCopy: v.zeroCopy, GenericXDP: v.xdp == "generic", PassCarrier: v.passCarrier, DetachOnExit: v.detachOnExit,
 		},
-		MetricsAddr: v.metricsAddr, ControlSocket: v.controlSocket, Pprof: v.pprof,
+		MetricsAddr: v.metricsAddr, ControlSocket: v.controlSocket, StateDir: v.stateDir, Pprof: v.pprof,
 		LogLevel: logLevels[v.logLevel], LogJSON: v.logFormat == "json", texts: map[string][]string{},
 	}
 	v.flags.VisitAll(func(f *pflag.Flag) { a.texts[f.Name] = f.Value.(*value).texts })

@@ -36,7 +36,7 @@ type values struct {
 	maxFlows    int
 	bypass, rtp []rule.Rule
 
-	lan, wan, controlSocket string
+	lan, wan, controlSocket, stateDir string
 	peeringValues
 
 	workers, priorityTag                                          int
@@ -52,6 +52,7 @@ func newValues(groups Group) *values {
 	v := &values{flags: newFlagSet()}
 	for group, declare := range map[Group]func(*pflag.FlagSet){
 		Codec: v.codecFlags, Link: v.linkFlags, Ports: v.portFlags, Control: v.controlFlags, Live: v.liveFlags, Peering: v.peeringFlags,
+		State: v.stateFlags,
 	} {
 		if groups&group != 0 {
 			declare(v.flags)
@@ -100,7 +101,7 @@ func (v *values) portFlags(f *pflag.FlagSet) {
 }
 
 func (v *values) controlFlags(f *pflag.FlagSet) {
-	path(f, &v.controlSocket, "control-socket", DefaultControlSocket, parseSocketPath, "`path` of the socket that status reads, or off")
+	path(f, &v.controlSocket, "control-socket", DefaultControlSocket, parseSocketPath, "`path` of the socket for status, top and other commands, or off")
 }
 
 func (v *values) liveFlags(f *pflag.FlagSet) {

@@ -8,7 +8,7 @@ import (
 
 // forgotten lists the keys that Remember leaves out. They name other files, which may be
 // what breaks next, or else make an end send bundles that are wrong without those files.
-var forgotten = []string{"key-file", "old-key-file", "peers", "segment", "rules", "scheme", "simplex", "control-socket"}
+var forgotten = []string{"key-file", "old-key-file", "peers", "segment", "rules", "scheme", "simplex", "control-socket", "state-dir"}
 
 // LoadFile is LoadAppliance for a file alone.
 func LoadFile(path string) (*Appliance, error) {

@@ -25,9 +25,11 @@ const (
 	Peering
 	// Live is all else that a running appliance can be told.
 	Live
+	// State is --state-dir.
+	State
 
 	// All is every group.
-	All = Codec | Link | Ports | Control | Peering | Live
+	All = Codec | Link | Ports | Control | Peering | Live | State
 )
 
 // Settings is what a command was told.

@@ -15,9 +15,11 @@ import (
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/live"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
+	"github.com/hcappliance/hcappliance/internal/packet/tap"
 	"github.com/hcappliance/hcappliance/internal/service/config"
 	"github.com/hcappliance/hcappliance/internal/service/metrics"
 	"github.com/hcappliance/hcappliance/internal/service/printable"
+	"github.com/hcappliance/hcappliance/internal/service/usage"
 )
 
 // Options is what Run needs.
@@ -43,6 +45,7 @@ type daemon struct {
 	log       *slog.Logger
 	level     slog.LevelVar
 	appliance appliance
+	ledger    *usage.Ledger
 	reloads   atomic.Pointer[metrics.Reloads]
 	stopping  atomic.Bool
 }
@@ -71,6 +74,8 @@ func run(ctx context.Context, options Options, start func(live.Config) (applianc
 	for _, warning := range append(settings.Warnings, listeners.warnings...) {
 		d.log.Warn(warning)
 	}
+	d.openLedger()
+	defer d.ledger.Close()
 	defer d.serve(listeners)()
 
 	var helpers sync.WaitGroup
@@ -81,7 +86,8 @@ func run(ctx context.Context, options Options, start func(live.Config) (applianc
 	d.notify(systemd.SdNotifyReady)
 	helpers.Go(func() { d.followSignals(ctx) })
 	helpers.Go(func() { d.feedWatchdog(ctx) })
-	return d.appliance.Run(ctx)
+	helpers.Go(func() { d.keepUsage(ctx) })
+	return d.runAppliance(ctx)
 }
 
 func newDaemon(options Options, settings *config.Appliance) *daemon {
@@ -94,6 +100,7 @@ func newDaemon(options Options, settings *config.Appliance) *daemon {
 		d.log = slog.New(slog.NewTextHandler(options.Log, handler))
 	}
 	settings.Log = d.log
+	settings.Board = new(tap.Board)
 	return d
 }
 

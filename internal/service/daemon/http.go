@@ -12,6 +12,9 @@ import (
 
 	"github.com/hcappliance/hcappliance/internal/service/control"
 	"github.com/hcappliance/hcappliance/internal/service/metrics"
+	"github.com/hcappliance/hcappliance/internal/service/sniff"
+	"github.com/hcappliance/hcappliance/internal/service/top"
+	"github.com/hcappliance/hcappliance/internal/service/usage"
 )
 
 // readTimeout is how long a client has to send its request.
@@ -20,7 +23,8 @@ const readTimeout = 10 * time.Second
 // serve answers on the listeners until stop is called and they are closed.
 func (d *daemon) serve(l *listeners) (stop func()) {
 	if l.control != nil {
-		go control.Serve(l.control, d.report)
+		board := d.settings.Board
+		go control.Serve(l.control, d.report, top.Command(board, d.report), sniff.Command(board, d.report), usage.Command(d.ledger, d.report))
 	}
 	server := &http.Server{
 		Handler: d.handler(), ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelWarn), ConnState: new(clients).note,
