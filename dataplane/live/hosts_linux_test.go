@@ -233,7 +233,7 @@ func TestDriversReasonForRefusingXDPIsLogged(t *testing.T) {
 	config.Log = slog.New(slog.NewTextHandler(&log, nil))
 	a, err := bed.Boxes[0].StartAppliance(config)
 	must(t, err)
-	defer a.Stop()
+	t.Cleanup(func() { must(t, a.Stop()) })
 	compresses(t, bed, [2]*testbed.Appliance{a, start(t, bed, 1, defaults())})
 	// Without its own XDP, a veth passes on merged segments.
 	if n, err := bed.Transfer(within(t, time.Minute), testbed.IPv4[1], 1<<20); err != nil || n != 1<<20 {
