@@ -63,15 +63,16 @@ func TestMetersAtBothEndsAccountForEveryByte(t *testing.T) {
 
 func TestLookingChangesNothingOnTheWAN(t *testing.T) {
 	play := func(look bool) [][]byte {
-		var near tap.Board
+		var near, unused tap.Board
 		b := connect(t, emulate.Impairments{}, configure(board(&near)), configure())
 		wan := b.record()
 		b.add(0, traffic(workload.Voice6, 20))
 		b.run(300 * ms)
-		meter := must(new(tap.Board).Meter())
+		watched := &unused
 		if look {
-			meter = must(near.Meter())
+			watched = &near
 		}
+		meter := must(watched.Meter())
 		b.run(300 * ms)
 		meter.Close()
 		if seen := metered(t, meter, tap.In).Frames; look != (seen > 100) {

@@ -59,6 +59,23 @@ func (b box) captured(t *testing.T, field string, flags ...string) []string {
 	return slices.Compact(lines)
 }
 
+const pcapngMagic = "\n\r\r\n"
+
+func (b box) wantWholeFileAfterInterrupt(t *testing.T) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "frames.pcapng")
+	capture := start(t, b.Namespace, b.command(t, "capture", path)...)
+	capture.awaitLog(t, "Capturing")
+	if _, err := os.Stat(path); err == nil {
+		t.Error("the file is there before it is whole")
+	}
+	capture.stop(t)
+	capture.awaitLog(t, "frames captured, 0 lost")
+	if !strings.HasPrefix(read(t, path), pcapngMagic) {
+		t.Error("the file is not pcapng")
+	}
+}
+
 func TestAnOperatorSeesWhoUsesTheLink(t *testing.T) {
 	const common = "lan: lan\ncontrol-socket: control.sock\nstate-dir: state\n"
 	key := filepath.Join(t.TempDir(), "key")
@@ -102,6 +119,10 @@ func TestAnOperatorSeesWhoUsesTheLink(t *testing.T) {
 			got := far.captured(t, "ip.src", "--peer", c.peer, "--direction", "out", "--filter", "prefix=192.0.2.0/24")
 			if !slices.Equal(got, []string{"lan,2," + testbed.IPv4[0].String()}) {
 				t.Errorf("the filtered capture has %q", got)
+			}
+			far.wantWholeFileAfterInterrupt(t)
+			if piped := far.output(t, "capture", "-", "--count", "1"); !strings.HasPrefix(string(piped), pcapngMagic) {
+				t.Errorf("standard output has %q", piped)
 			}
 
 			hangUp()

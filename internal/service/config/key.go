@@ -18,8 +18,8 @@ import (
 // maxKeyFile is the most bytes in a key file.
 const maxKeyFile = 4096
 
-// parseKeyPath refuses an empty path, such as an unset variable leaves, rather than run without a key.
-func parseKeyPath(text string) (string, error) {
+// parsePathOrOff refuses an empty path, such as an unset variable leaves, rather than run without a key.
+func parsePathOrOff(text string) (string, error) {
 	switch {
 	case text == "":
 		return "", errors.New("write the path of a file, or off")

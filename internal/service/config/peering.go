@@ -40,8 +40,8 @@ func (v *values) peeringFlags(f *pflag.FlagSet) {
 	one(f, &v.listen, "listen", "", parseListen, "`ADDR:PORT` at which a routed hub waits for its remotes, in place of --wan")
 	toggle(f, &v.encrypt, "encrypt", "seal a bridged link, which then fails closed; needs --key-file")
 	toggle(f, &v.segment, "segment", "be a remote of a hub on a shared Ethernet segment; needs --key-file")
-	path(f, &v.keyFile, "key-file", "", parseKeyPath, "`file` with the pre-shared key of the link, or off")
-	path(f, &v.oldKeyFile, "old-key-file", "", parseKeyPath, "`file` with a key to use until the far end has the one in --key-file")
+	path(f, &v.keyFile, "key-file", "", parsePathOrOff, "`file` with the pre-shared key of the link, or off")
+	path(f, &v.oldKeyFile, "old-key-file", "", parsePathOrOff, "`file` with a key to use until the far end has the one in --key-file")
 	many(f, &v.peers, "peers", parsePeer, "a hub's remotes")
 	f.Lookup("peers").Hidden = true
 	count(f, &v.maxStations, "max-stations", defaults.MaxStations, 1, 1<<20, "`number` of MAC addresses that a hub learns behind each remote")

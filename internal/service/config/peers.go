@@ -33,8 +33,8 @@ type peerValues struct {
 func newPeerValues() *peerValues {
 	p := &peerValues{flags: newFlagSet()}
 	one(p.flags, &p.name, "name", "", parseName, "")
-	path(p.flags, &p.keyFile, "key-file", "", parseKeyPath, "")
-	path(p.flags, &p.oldKeyFile, "old-key-file", "", parseKeyPath, "")
+	path(p.flags, &p.keyFile, "key-file", "", parsePathOrOff, "")
+	path(p.flags, &p.oldKeyFile, "old-key-file", "", parsePathOrOff, "")
 	many(p.flags, &p.vlans, "vlans", parseVLANs, "")
 	one(p.flags, &p.rate, "wan-rate", "", parseRate, "")
 	return p

@@ -12,7 +12,7 @@ import (
 const DefaultStateDir = "/var/lib/hcappliance"
 
 func (v *values) stateFlags(f *pflag.FlagSet) {
-	path(f, &v.stateDir, "state-dir", DefaultStateDir, parseKeyPath, "`directory` that keeps usage by day and month, or off")
+	path(f, &v.stateDir, "state-dir", DefaultStateDir, parsePathOrOff, "`directory` that keeps usage by day and month, or off")
 }
 
 // LoadState reads the settings, and returns the paths of the control socket and the state directory. Each is "" if it is off.
