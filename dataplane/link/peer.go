@@ -86,7 +86,7 @@ func (p *Peer) Status() Status {
 	far := p.link().Peer()
 	agreed := far.Agreement()
 	status := Status{
-		State: State(agreed.State), MAC: agreed.MAC, MTU: agreed.MTU, Lanes: far.Lanes(), PeerBundling: agreed.PeerBundling,
+		State: State(agreed.State), MAC: agreed.MAC, MTU: agreed.MTU, PathMTU: agreed.PathMTU, Lanes: far.Lanes(), PeerBundling: agreed.PeerBundling,
 		OtherContexts: !agreed.SameContexts, OtherRules: !agreed.SameRules, Restarts: agreed.Restarts,
 	}
 	if agreed.Bundling {

@@ -43,7 +43,7 @@ func (c *Config) stages() lane.Config {
 
 func (c *Config) peer() peer.Config {
 	p := peer.Config{
-		Boot: c.Seed, Format: wire.Format(c.Format), MTU: c.MTU, Contexts: shortDigest(c.contextsText()),
+		Boot: c.Seed, Format: wire.Format(c.Format), MTU: c.MTU, RoundTrip: c.RoundTrip, Contexts: shortDigest(c.contextsText()),
 		Keyed: len(c.Key) > 0, Simplex: c.Simplex,
 	}
 	for p.Boot == 0 {

@@ -1,6 +1,7 @@
 package lane
 
 import (
+	"cmp"
 	"sync/atomic"
 	"time"
 
@@ -50,7 +51,7 @@ func newLane(c *Config, number uint8, p *peer.Peer, rules *atomic.Pointer[rule.S
 	l.wan.counters = &l.counters
 	l.wan.peer = p
 	l.wan.bare = c.Channel.Sealed
-	l.agreed = &peer.Agreement{Format: c.Peer.Format, MTU: c.Peer.MTU}
+	l.agreed = &peer.Agreement{Format: c.Peer.Format, MTU: c.Peer.MTU, BundleMTU: c.Peer.MTU}
 	l.receivers = channel.NewReceivers(channel.ReceiverSetup{
 		Config: &c.Channel, Lane: number, ToLAN: l.toLAN, Output: &l.wan, Counters: &l.counters,
 	})
@@ -77,7 +78,7 @@ func newLane(c *Config, number uint8, p *peer.Peer, rules *atomic.Pointer[rule.S
 func (l *Lane) terms() channel.Terms {
 	overhead := l.wan.overhead()
 	return channel.Terms{
-		Format: l.agreed.Format, Capacity: l.agreed.MTU + header.EthernetLen - overhead, Overhead: overhead,
+		Format: l.agreed.Format, Capacity: l.agreed.BundleMTU + header.EthernetLen - overhead, Overhead: overhead,
 		SameContexts: l.agreed.SameContexts, SameRules: l.agreed.SameRules,
 	}
 }
@@ -105,6 +106,8 @@ func (l *Lane) adoptAgreement(next *peer.Agreement) {
 			s.Flush(l.now)
 			s.Reset()
 		}
+	} else if next.BundleMTU != l.agreed.BundleMTU {
+		l.flushSenders()
 	}
 	if next.Boot != l.agreed.Boot {
 		l.receivers.Reset()
@@ -113,7 +116,7 @@ func (l *Lane) adoptAgreement(next *peer.Agreement) {
 	l.agreed = next
 	l.wan.agreed = next
 	l.table.Bundling = next.Bundling
-	l.table.MTU = next.MTU
+	l.table.MTU = cmp.Or(next.PathMTU, next.MTU)
 	terms := l.terms()
 	l.receivers.SetCapacity(terms.Capacity)
 	for _, s := range l.senders {
@@ -146,13 +149,17 @@ func (l *Lane) Tick(now time.Duration) {
 		hello, due := l.peer.Greet(now)
 		l.follow(now)
 		if due {
-			l.wan.sendHello(&hello, uint8(l.config.Lanes), now)
+			l.wan.sendHello(&hello, uint8(l.config.Lanes), wire.HelloLen, now)
+		}
+		if probe, size := l.peer.Probe(now); size > 0 {
+			l.wan.sendHello(&probe, uint8(l.config.Lanes), size+header.EthernetLen-l.wan.overhead(), now)
 		}
 	}
 	for i := len(l.senders) - 1; i >= 0; i-- { // Priority channels go first.
 		l.senders[i].Tick(now)
 	}
 	l.receivers.Tick(now)
+	l.wan.reportLong()
 	if now >= l.ranking.nextSweep {
 		l.ranking.sweep(l.senders, now)
 		l.followBoard()
@@ -186,10 +193,14 @@ func (l *Lane) Flush() {
 
 // Release sends every held bundle now.
 func (l *Lane) Release() {
+	l.flushSenders()
+	l.Flush()
+}
+
+func (l *Lane) flushSenders() {
 	for _, s := range l.senders {
 		s.Flush(l.now)
 	}
-	l.Flush()
 }
 
 // Restart drops what is held and forgets every context, in both directions.

@@ -30,5 +30,7 @@ func (l *Lane) FromSeal(message []byte, cost int, now time.Duration) {
 // PathChanged says that the carrier reaches the peer by another way, which may have another overhead and MTU.
 func (l *Lane) PathChanged(now time.Duration) {
 	l.follow(now)
-	l.adoptAgreement(l.agreed)
+	l.flushSenders()
+	l.peer.ForgetPath(now)
+	l.adoptAgreement(l.peer.Agreement())
 }

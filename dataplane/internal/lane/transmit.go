@@ -20,7 +20,11 @@ type transmitter struct {
 	agreed   *peer.Agreement
 	counters *tally.Counters
 	// bare is set if the carrier seals what it is given, which can then have the short header.
-	bare bool
+	bare  bool
+	hello []byte
+	// longFrames and cramped are what the peer has yet to be told by NoteLong.
+	longFrames int
+	cramped    bool
 }
 
 func (t *transmitter) keyed() bool { return t.seal.Overhead() > 0 }
@@ -54,6 +58,8 @@ func (t *transmitter) SendLink(h wire.Header, body []byte, marks channel.Marks, 
 	cost := t.send(b)
 	if h.Type.IsBundle() {
 		t.peer.NoteSent(now)
+		length := t.overhead() + len(body) - header.EthernetLen
+		t.noteLength(length, length > t.agreed.BundleMTU-t.agreed.BundleMTU/8)
 	} else {
 		t.counters.Upkeep.Add(cost)
 	}
@@ -64,19 +70,37 @@ func (t *transmitter) SendLink(h wire.Header, body []byte, marks channel.Marks, 
 func (t *transmitter) SendPlain(frame []byte, lent bool) {
 	t.counters.WANOut.Add(header.WireLen(len(frame)))
 	t.carrier.SendPlain(frame, lent)
+	length := len(frame) - header.EthernetLen
+	t.noteLength(length, length > t.agreed.BundleMTU)
 }
 
-// sendHello sends a hello, to all while the link is not up, since the peer may have been replaced.
-func (t *transmitter) sendHello(hello *wire.Hello, lanes uint8, now time.Duration) {
+// noteLength counts a frame that could be too long for the path.
+func (t *transmitter) noteLength(length int, cramped bool) {
+	if length > peer.MinMTU || cramped {
+		t.longFrames++
+		t.cramped = t.cramped || cramped
+	}
+}
+
+func (t *transmitter) reportLong() {
+	if t.longFrames > 0 {
+		t.peer.NoteLong(t.longFrames, t.cramped)
+		t.longFrames = 0
+		t.cramped = false
+	}
+}
+
+// sendHello sends a hello, padded to a length. It goes to all while the link is not up, since the peer may have been replaced.
+func (t *transmitter) sendHello(hello *wire.Hello, lanes uint8, length int, now time.Duration) {
 	to := carrier.Broadcast
 	if t.agreed.Bundling {
 		to = t.agreed.MAC
 	}
-	var body [wire.HelloLen]byte
+	t.hello = append(hello.Append(t.hello[:0]), make([]byte, length-wire.HelloLen)...)
 	h := wire.Header{Format: wire.Format1, Type: wire.TypeHello, Keyed: t.keyed(), Lanes: lanes}
 	b := t.carrier.Begin(to, carrier.Marks{Priority: true})
 	start := len(b)
-	b = t.appendFrame(b, h, hello.Append(body[:0]))
+	b = t.appendFrame(b, h, t.hello)
 	b = t.seal.CloseHello(b, start, now)
 	t.counters.Upkeep.Add(t.send(b))
 }

@@ -54,6 +54,7 @@ type greeter struct {
 	owed     bool          // whether a hello is due as soon as the rate allows
 	asks     bool          // whether that hello is to ask for an answer
 	earliest time.Duration // the time from which the rate allows one
+	probeDue bool
 	greetAt  time.Duration // the last call of Greet
 	interval time.Duration // between hellos, as of that call
 }
@@ -107,6 +108,11 @@ func (p *Peer) Take(g Greeting, now time.Duration) error {
 	}
 	if newBoot {
 		p.challenge += 2
+	}
+	if mtu := min(p.config.MTU, max(int(g.MTU), MinMTU)); newBoot || mtu != p.path.ceiling {
+		p.restartPath(mtu, now)
+	} else {
+		p.path.takeEcho(g.Echo, now)
 	}
 	p.last = g
 	p.heardAt = now
@@ -171,7 +177,9 @@ func (p *Peer) review(now time.Duration) {
 		next.Boot = p.last.Boot
 		next.MAC = p.last.From
 		next.Format = p.format()
-		next.MTU = min(p.config.MTU, max(int(p.last.MTU), MinMTU))
+		next.MTU = p.path.ceiling
+		next.BundleMTU = p.path.mtu
+		next.PathMTU = min(p.path.found, p.path.mtu)
 		next.SameContexts = p.last.Contexts == p.config.Contexts
 		next.SameRules = p.last.Rules == p.config.Rules
 	}
@@ -190,6 +198,7 @@ func (p *Peer) review(now time.Duration) {
 
 // Greet brings the agreement up to date. It returns a hello if one is due, or if there is something new to say.
 func (p *Peer) Greet(now time.Duration) (hello wire.Hello, due bool) {
+	p.planProbe(now)
 	p.review(now)
 	p.forgetStranger(now)
 	if p.config.Simplex {
@@ -221,7 +230,7 @@ func (p *Peer) Deadline() time.Duration {
 	if p.config.Simplex {
 		return math.MaxInt64
 	}
-	deadline := max(p.helloTime(), p.greetAt)
+	deadline := max(min(p.helloTime(), p.probeTime(p.greetAt)), p.greetAt)
 	since := p.silentSince()
 	for _, change := range [...]time.Duration{since + overdueTime, since + deadTime} {
 		if change > p.greetAt {
@@ -260,4 +269,16 @@ func (p *Peer) nextHello(now time.Duration) (wire.Hello, time.Duration) {
 		hello.Flags |= wire.Answer
 	}
 	return hello, helloInterval
+}
+
+// Probe returns a hello to be padded to a size and sent, if the last Greet found one due. It follows any hello of that Greet.
+func (p *Peer) Probe(now time.Duration) (hello wire.Hello, size int) {
+	if !p.probeDue {
+		return hello, 0
+	}
+	p.probeDue = false
+	hello, _ = p.nextHello(now)
+	hello.Flags |= wire.Answer
+	hello.Challenge = p.path.challenge()
+	return hello, p.path.size
 }

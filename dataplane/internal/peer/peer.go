@@ -35,6 +35,8 @@ type Config struct {
 	// Format is the newest that this end speaks. A simplex end sends it without asking.
 	Format wire.Format
 	MTU    int
+	// RoundTrip is how long an answer may take.
+	RoundTrip time.Duration
 	// Contexts and Rules are digests of the 6LoWPAN contexts and the SCHC rules.
 	Contexts, Rules uint32
 	// Keyed says that hellos come with a stamp, which must rise.
@@ -51,7 +53,8 @@ type Agreement struct {
 	Bundling, PeerBundling  bool
 	SameContexts, SameRules bool
 	Format                  wire.Format
-	MTU                     int
+	// MTU is the lower of the ports' MTUs, and BundleMTU what bundles keep to. PathMTU is what the path was found to carry, or 0.
+	MTU, BundleMTU, PathMTU int
 	// MAC and Boot are the peer's. Boot is 0 until a peer has been met.
 	MAC  header.MAC
 	Boot uint64
@@ -60,7 +63,7 @@ type Agreement struct {
 	Restarts uint64
 }
 
-// Peer is one end's knowledge of the far end. Take, Refuse, Prompt, Ask, Overdue, Greet and Deadline are for lane 0.
+// Peer is one end's knowledge of the far end. Take, Refuse, Prompt, Ask, Overdue, Greet, Probe and Deadline are for lane 0.
 // Any goroutine may call the other methods.
 type Peer struct {
 	config          Config
@@ -70,6 +73,7 @@ type Peer struct {
 	stranger        atomic.Uint64 // a third appliance's address, or 0
 	strangerAt      atomic.Int64
 	liveness        liveness
+	path            path
 	greeter
 }
 
@@ -77,7 +81,7 @@ type Peer struct {
 func New(config Config, now time.Duration) *Peer {
 	p := &Peer{config: config, greeter: newGreeter(config.Boot, now)}
 	p.liveness.start(config.idleInterval(), now)
-	first := &Agreement{Format: config.Format, MTU: config.MTU, SameContexts: true, SameRules: true}
+	first := &Agreement{Format: config.Format, MTU: config.MTU, BundleMTU: config.MTU, SameContexts: true, SameRules: true}
 	if config.Simplex {
 		first.State = Simplex
 		first.Bundling = true
