@@ -23,7 +23,7 @@ const (
 // Config describes a node. Start from [DefaultConfig].
 type Config struct {
 	// Config applies to the link with each peer. On a routed link, MTU is the longest IP packet
-	// to try. Rate is for each peer that has none of its own. Key and Lanes are not used.
+	// to try. Rate is for each peer that has none of its own. Key, OldKey and Lanes are not used.
 	dataplane.Config
 	// Encrypt makes a bridged node send and take nothing but sealed frames. A routed node always does.
 	Encrypt bool
@@ -76,6 +76,7 @@ func (c *Config) Check() error {
 func (c *Config) forPeer() dataplane.Config {
 	each := c.Config
 	each.Key = nil
+	each.OldKey = nil
 	each.Lanes = 1
 	return each
 }

@@ -46,8 +46,6 @@ type Status struct {
 	Session bool
 	// Address is where the peer is, or last was, on a routed link.
 	Address netip.AddrPort
-	// OldKey says that the session is not under Peer.Key, so that the old key is still needed.
-	OldKey bool
 	// Stations is how many stations are known to be behind the peer. A remote that fails closed learns none.
 	Stations int
 	// Rate is the one in use, or 0.
@@ -101,7 +99,7 @@ func (t *Totals) add(s *Status) {
 func (m *member) status() Status {
 	counters := &m.tunnel.Counters
 	s := Status{
-		Name: m.name, Session: m.tunnel.Established(), OldKey: m.tunnel.OnOldKey(), Address: m.tunnel.Address().IP,
+		Name: m.name, Session: m.tunnel.Established(), Address: m.tunnel.Address().IP,
 		Closed: m.out.open == nil && !m.isUp(), Stations: m.side.Stations(), Rate: m.out.pacer.Rate(), Refused: m.refused,
 		Handshakes: counters.Handshakes, Moves: counters.Moves, Failovers: counters.Failovers,
 	}
@@ -114,6 +112,7 @@ func (m *member) status() Status {
 		s.MAC = m.tunnel.Address().MAC
 		s.Stats = *m.reports.Load().Stats()
 	}
+	s.OldKey = m.tunnel.OnOldKey()
 	if !s.Session {
 		s.State = link.Searching
 	}

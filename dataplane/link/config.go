@@ -126,6 +126,8 @@ type Config struct {
 	Simplex bool
 	// Key, unless it is empty, authenticates every link frame.
 	Key []byte
+	// OldKey, unless it is empty, is used with a peer that does not have Key yet. See [Peer.SetKeys].
+	OldKey []byte
 	// Origin is the wall-clock time at which the lanes' clock read 0. It dates keyed frames.
 	Origin   time.Time
 	Priority Priority
@@ -168,12 +170,11 @@ func (c *Config) Check() error {
 		return errors.New("the schc scheme needs rules: give a rule file with --rules")
 	case c.EtherType < 0x0600 || isTaken(c.EtherType):
 		return fmt.Errorf("EtherType %#04x means something else: choose an unused one, such as 0x88b5 or 0x88b6", c.EtherType)
-	case len(c.Key) > 0 && len(c.Key) < MinKeyLen:
-		return fmt.Errorf("a key of %d bytes is too short: use at least %d random ones", len(c.Key), MinKeyLen)
 	case len(c.Key) > 0 && c.Origin.UnixNano() <= 0:
 		return errors.New("a keyed link needs the wall-clock time: set Origin")
 	}
 	for _, err := range []error{
+		checkKeys(c.Key, c.OldKey),
 		within("the link format", c.Format, 0, NewestFormat),
 		within("the choice of payload coding", c.Payload, PayloadAuto, PayloadOff),
 		within("the WAN MTU", c.MTU, MinMTU, MaxMTU),
@@ -190,6 +191,18 @@ func (c *Config) Check() error {
 	} {
 		if err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+func checkKeys(key, oldKey []byte) error {
+	if len(key) == 0 && len(oldKey) > 0 {
+		return errors.New("there is an old key but no new one: give both")
+	}
+	for _, each := range [...][]byte{key, oldKey} {
+		if len(each) > 0 && len(each) < MinKeyLen {
+			return fmt.Errorf("a key of %d bytes is too short: use at least %d random ones", len(each), MinKeyLen)
 		}
 	}
 	return nil

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"errors"
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/lane"
@@ -57,6 +58,8 @@ type Status struct {
 	// OtherContexts and OtherRules say that the ends differ in their 6LoWPAN
 	// contexts or their SCHC rules. That scheme is then not used.
 	OtherContexts, OtherRules bool
+	// OldKey says that the peer has not been heard to use the new key, so that the old one is still needed.
+	OldKey bool
 	// Restarts counts the times that the peer was found to have restarted.
 	Restarts uint64
 	// Format is the link format that this end sends, or 0 while it sends no bundles.
@@ -92,6 +95,9 @@ func (p *Peer) Status() Status {
 	if agreed.Bundling {
 		status.Format = int(agreed.Format)
 	}
+	if keys := p.link().Keys(); keys != nil {
+		status.OldKey = keys.OnOldKey()
+	}
 	status.Stranger, status.HasStranger = far.Stranger()
 	return status
 }
@@ -102,6 +108,22 @@ func (p *Peer) SetRules(rules rule.Set) error {
 		return err
 	}
 	p.link().SetRules(rules)
+	return nil
+}
+
+// SetKeys replaces the keys of a link that was made with one. Calls must not overlap.
+//
+// To change a key and lose nothing, give each end the new key and the old, in either order. Once neither
+// Status has OldKey, give each the new key alone. On a Simplex link, the receiver must go first.
+func (p *Peer) SetKeys(key, oldKey []byte) error {
+	keys := p.link().Keys()
+	if keys == nil || len(key) == 0 {
+		return errors.New("a key cannot be added to a link or taken from it while it runs: restart both ends")
+	}
+	if err := checkKeys(key, oldKey); err != nil {
+		return err
+	}
+	keys.Set(key, oldKey)
 	return nil
 }
 

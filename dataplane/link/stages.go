@@ -24,7 +24,7 @@ func (c *Config) stages() lane.Config {
 	channels, flows := c.channels()
 	hasher := digest.New(c.Seed)
 	return lane.Config{
-		Lanes: c.Lanes, Key: slices.Clone(c.Key), Origin: c.Origin, Rules: c.Rules, Board: c.Board,
+		Lanes: c.Lanes, Key: slices.Clone(c.Key), OldKey: slices.Clone(c.OldKey), Origin: c.Origin, Rules: c.Rules, Board: c.Board,
 		Peer: c.peer(),
 		Forward: forward.Table{
 			EtherType: c.EtherType, PortMTU: c.MTU, AnySize: c.AnySize, Channels: channels,

@@ -113,6 +113,8 @@ func (l *Lane) takeHello(h wire.Header, arrival *carrier.Arrival, body []byte, n
 	}
 	err = l.peer.Take(peer.Greeting{Hello: hello, From: arrival.From, Lanes: h.Lanes, Stamp: stamp}, now)
 	switch {
+	case err == nil:
+		l.wan.seal.Believe()
 	case errors.Is(err, peer.ErrReplayed):
 		l.Dropped(tally.Replayed, 1)
 	case errors.Is(err, peer.ErrStranger):

@@ -28,9 +28,9 @@ type Config struct {
 	Peer     peer.Config
 	Ethernet carrier.EthernetConfig
 	// Key, unless it is empty, authenticates link frames. Origin dates them.
-	Key    []byte
-	Origin time.Time
-	Rules  rule.Set
+	Key, OldKey []byte
+	Origin      time.Time
+	Rules       rule.Set
 	// Board is nil if nobody can look.
 	Board *tap.Board
 }
@@ -40,6 +40,7 @@ type Link struct {
 	config  Config
 	started time.Duration
 	peer    *peer.Peer
+	keys    seal.Ring
 	rules   atomic.Pointer[rule.Set]
 }
 
@@ -47,11 +48,20 @@ type Link struct {
 func NewLink(config Config, now time.Duration) *Link {
 	l := &Link{config: config, started: now, peer: peer.New(config.Peer, now)}
 	l.SetRules(config.Rules)
+	l.keys.Set(config.Key, config.OldKey)
 	return l
 }
 
 // Peer returns what is known about the far end.
 func (l *Link) Peer() *peer.Peer { return l.peer }
+
+// Keys returns the link's keys, or nil if it was made without any.
+func (l *Link) Keys() *seal.Ring {
+	if len(l.config.Key) == 0 {
+		return nil
+	}
+	return &l.keys
+}
 
 // SetRules replaces the bypass and RTP rules.
 func (l *Link) SetRules(rules rule.Set) { l.rules.Store(&rules) }
@@ -61,7 +71,7 @@ func (l *Link) NewLane(number int, toWAN, toLAN func(frames [][]byte)) (*Lane, e
 	var protection seal.Seal = seal.None{}
 	if c := &l.config; len(c.Key) > 0 {
 		protection = seal.NewKeyed(seal.KeyedConfig{
-			Key: c.Key, Boot: c.Peer.Boot, Lane: uint8(number), Origin: c.Origin, Started: l.started, Simplex: c.Peer.Simplex,
+			Keys: &l.keys, Boot: c.Peer.Boot, Lane: uint8(number), Origin: c.Origin, Started: l.started, Simplex: c.Peer.Simplex,
 		})
 	}
 	return l.NewLaneOn(number, protection, carrier.NewEthernet(l.config.Ethernet, toWAN), toLAN)

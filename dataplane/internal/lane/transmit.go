@@ -92,6 +92,13 @@ func (t *transmitter) reportLong() {
 
 // sendHello sends a hello, padded to a length. It goes to all while the link is not up, since the peer may have been replaced.
 func (t *transmitter) sendHello(hello *wire.Hello, lanes uint8, length int, now time.Duration) {
+	t.sendHelloAs(hello, lanes, length, false, now)
+	if length == wire.HelloLen && t.seal.Offers() {
+		t.sendHelloAs(hello, lanes, length, true, now)
+	}
+}
+
+func (t *transmitter) sendHelloAs(hello *wire.Hello, lanes uint8, length int, offer bool, now time.Duration) {
 	to := carrier.Broadcast
 	if t.agreed.Bundling {
 		to = t.agreed.MAC
@@ -101,7 +108,7 @@ func (t *transmitter) sendHello(hello *wire.Hello, lanes uint8, length int, now 
 	b := t.carrier.Begin(to, carrier.Marks{Priority: true})
 	start := len(b)
 	b = t.appendFrame(b, h, t.hello)
-	b = t.seal.CloseHello(b, start, now)
+	b = t.seal.CloseHello(b, start, offer, now)
 	t.counters.Upkeep.Add(t.send(b))
 }
 

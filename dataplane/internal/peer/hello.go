@@ -190,7 +190,8 @@ func (p *Peer) review(now time.Duration) {
 	if fresh.Boot != old.Boot && old.Boot != 0 {
 		fresh.Restarts++
 	}
-	if fresh.Boot != old.Boot || fresh.Bundling != old.Bundling || fresh.MTU != old.MTU || fresh.Format != old.Format {
+	// A path that has shrunk has lost frames, so the contexts at its ends may no longer agree.
+	if fresh.BundleMTU < old.BundleMTU || fresh.Boot != old.Boot || fresh.Bundling != old.Bundling || fresh.MTU != old.MTU || fresh.Format != old.Format {
 		fresh.Epoch++
 	}
 	p.agreement.Store(&fresh)

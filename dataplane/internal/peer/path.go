@@ -122,14 +122,14 @@ func (p *path) takeEcho(echo uint32, now time.Duration) {
 
 // expire deals with a probe that had no echo. Heard says that a hello came meanwhile.
 func (p *path) expire(heard bool, now time.Duration) {
-	if p.size <= p.mtu { // A smaller size costs little, so bundles do not wait for proof.
+	if heard {
+		p.failed++
+	}
+	if p.size <= p.mtu && p.failed >= probeTries-1 { // A smaller size costs little, so bundles do not wait for the last try.
 		p.mtu = max(p.good, MinMTU)
 		if p.size > baseMTU {
 			p.mtu = max(p.good, baseMTU)
 		}
-	}
-	if heard {
-		p.failed++
 	}
 	if p.failed == probeTries {
 		p.bad = p.size

@@ -1,4 +1,3 @@
-// Package seal protects link frames from forgery and replay. It knows nothing of what they hold.
 package seal
 
 import (
@@ -27,8 +26,12 @@ type Seal interface {
 	Open(payload []byte, stream Stream) error
 	// CloseHello and OpenHello do the same for hellos, which come before the ends know each other.
 	// The caller guards against replay, by the stamp that OpenHello returns.
-	CloseHello(b []byte, start int, now time.Duration) []byte
+	CloseHello(b []byte, start int, offer bool, now time.Duration) []byte
 	OpenHello(payload []byte) (stamp uint64, err error)
+	// Believe says that the last hello opened was no replay.
+	Believe()
+	// Offers reports whether each hello should be sent again as an offer, which is under a key that the peer may not have yet.
+	Offers() bool
 	// Meet makes Close and Open hold for one boot of the peer only.
 	Meet(peerBoot uint64)
 }
@@ -46,10 +49,16 @@ func (None) Close(b []byte, _ int, _ time.Duration) []byte { return b }
 func (None) Open([]byte, Stream) error { return nil }
 
 // CloseHello implements Seal.
-func (None) CloseHello(b []byte, _ int, _ time.Duration) []byte { return b }
+func (None) CloseHello(b []byte, _ int, _ bool, _ time.Duration) []byte { return b }
 
 // OpenHello implements Seal.
 func (None) OpenHello([]byte) (uint64, error) { return 0, nil }
+
+// Believe implements Seal.
+func (None) Believe() {}
+
+// Offers implements Seal.
+func (None) Offers() bool { return false }
 
 // Meet implements Seal.
 func (None) Meet(uint64) {}

@@ -26,6 +26,8 @@ type Impairments struct {
 	Exact bool
 	// Duplicate is the share that arrive twice, and Reorder the share that arrive up to 5 ms late.
 	Duplicate, Reorder float64
+	// MTU, unless it is 0, is the longest Ethernet payload that crosses. Longer frames are lost without a word.
+	MTU int
 	// Outage loses every frame.
 	Outage bool
 }
@@ -80,7 +82,7 @@ func (w *Wire) Put(frame []byte, now time.Duration) bool {
 	cost := header.WireLen(len(frame))
 	w.Carried.Add(link.Count{Frames: 1, Bytes: uint64(cost)})
 	sent, queued := w.transmit(cost, now)
-	if !queued || w.Outage || w.loses() {
+	if !queued || w.Outage || !fitsMTU(frame, w.MTU) || w.loses() {
 		w.Lost++
 		return false
 	}
