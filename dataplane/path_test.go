@@ -78,7 +78,7 @@ func TestAKeyIsChangedWithoutLosingAFrame(t *testing.T) {
 			}
 			b.run(wait)
 		}
-		b.run(2*time.Second)
+		b.run(2 * time.Second)
 		b.reopen()
 		set(1, oldKey, 2*time.Second)
 		if !b.Nodes[1].Peer().Status().OldKey {

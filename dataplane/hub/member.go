@@ -197,7 +197,7 @@ func (m *member) serve(wanReady, hurried bool, now time.Duration) {
 		m.governor.Tick(m.lane, now)
 	}
 	troubled := m.lane == nil || m.link.Peer().Agreement().State != peer.Up || m.link.Peer().Overdue(now)
-	m.tunnel.Tick(troubled, now)
+	m.tunnel.Tick(troubled && !m.wish.leaving, now)
 
 	if now >= m.publishAt || m.isUp() != m.wasUp {
 		m.publish()

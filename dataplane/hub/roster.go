@@ -108,6 +108,9 @@ func (n *Node) followWishes() {
 		return
 	}
 	n.granted = w
+	if w.leaving {
+		n.tunnels.Leave()
+	}
 	former := make(map[string]*member, len(n.members))
 	for _, m := range n.members {
 		former[m.name] = m

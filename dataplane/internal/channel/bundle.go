@@ -73,7 +73,7 @@ func (s *Sender) makeRoom(size int, now time.Duration) {
 		s.lone.frame = lone[:0]
 		s.addWithoutContext(lone, &s.lone.layout, nil, s.lone.why, s.lone.since)
 	}
-	if s.lone.waits() || s.bundle.records > 0 && !s.fits(size) {
+	if s.lone.waits() || s.bundle.records > 0 && !s.fits(size) && !s.stretch(size) {
 		s.Flush(now)
 	}
 }
@@ -226,7 +226,9 @@ func (s *Sender) closeBundle(now time.Duration) {
 	}
 	if f := b.lastFlow; b.records == 1 && f != nil { // A flow that travels alone bears the whole cost.
 		f.wanBytes += uint64(overhead)
-		f.earn(b.lastGain-overhead, -overhead)
+		if !s.config.Closed { // Otherwise it would pay the same without a context.
+			f.earn(b.lastGain-overhead, -overhead)
+		}
 	}
 	b.records = 0
 	b.forced = false

@@ -47,6 +47,23 @@ func (s *Sender) sendWhole(frame []byte, why tally.Why, now time.Duration) {
 	s.Flush(now)
 }
 
+// stretch lets a bundle that has spilled into a second datagram take a third, and reports whether size bytes then fit.
+// No full frame fits in one datagram, so two such frames share three datagrams and do not take two each.
+func (s *Sender) stretch(size int) bool {
+	// Each part more holds back the traffic behind it, so only the longer header of IPv6 earns a fourth.
+	const overheadOfIPv4 = 71
+	mostParts := 3
+	if s.terms.Overhead > overheadOfIPv4 {
+		mostParts++
+	}
+	b := &s.bundle
+	if !s.config.Closed || b.writer.Len() <= s.terms.Capacity || b.writer.Len()+size+recordSlack > mostParts*s.terms.Capacity {
+		return false
+	}
+	b.limit = mostParts * s.terms.Capacity
+	return true
+}
+
 // noteECN keeps the bundle's ECN field. It is that of the frames if they agree, as in the normal mode of
 // RFC 6040 section 4.1. If they do not, it is Not-ECT, as in the compatibility mode, which is safe for all.
 func (b *bundle) noteECN(frame []byte) {

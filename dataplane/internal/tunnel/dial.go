@@ -62,11 +62,11 @@ func (t *Tunnel[T]) dialTime() time.Duration {
 	case !t.Established():
 		return t.nextDial
 	case t.troubled:
-		return max(t.nextDial, t.current.started+settleTime)
-	case t.OnOldKey(), t.current.Messages() >= rekeyMessages, !t.stillListed():
+		return max(t.nextDial, t.current().started+settleTime)
+	case t.OnOldKey(), t.current().Messages() >= rekeyMessages, !t.stillListed():
 		return t.nextDial
 	}
-	return max(t.nextDial, t.current.started+rekeyTime)
+	return max(t.nextDial, t.current().started+rekeyTime)
 }
 
 // stillListed reports whether the session is with a peer that the configuration still names.
@@ -79,8 +79,8 @@ func (t *Tunnel[T]) dial(now time.Duration) {
 	first := max(slices.Index(addresses, t.dialed), 0)
 	if !t.troubled && t.stillListed() {
 		addresses, first, gap = []carrier.Address{t.address}, 0, renewGap
-		worn := now >= t.current.started+rekeyTime || t.current.Messages() >= rekeyMessages
-		if !worn && t.key(t.current.Key) != nil {
+		worn := now >= t.current().started+rekeyTime || t.current().Messages() >= rekeyMessages
+		if !worn && t.key(t.current().Key) != nil {
 			keys, gap = keys[:1], newKeyGap
 		}
 	}

@@ -44,7 +44,7 @@ func (t *Tunnel[T]) takeInitiation(p *carrier.Packet, now time.Duration) error {
 		return seal.ErrUnauthentic
 	case claim.Boot == t.boot, !t.isNew(claim):
 		return seal.ErrReplayed
-	case now-t.answeredAt < answerGap:
+	case now-t.answeredAt < answerGap, t.set.leaving:
 		return ErrBusy
 	}
 	if len(t.initiation) == 0 {

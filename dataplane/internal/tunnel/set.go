@@ -16,7 +16,7 @@ var (
 	ErrMalformed = errors.New("not a sealed message")
 	// ErrStranger is a message under a key or in a session that this end does not have.
 	ErrStranger = errors.New("sealed message from a stranger")
-	// ErrBusy is an authentic initiation that was put aside for lack of time.
+	// ErrBusy is an authentic initiation that was put aside, because it came too soon or this end is stopping.
 	ErrBusy = errors.New("too many handshakes")
 )
 
@@ -37,6 +37,7 @@ type Set[T any] struct {
 	// waiting has the tunnels with an initiation to answer. Each is there once, so no peer can crowd out another.
 	waiting    []*Tunnel[T]
 	nextAnswer time.Duration
+	leaving    bool
 	plain      []byte
 }
 
@@ -72,6 +73,9 @@ func (s *Set[T]) Open(p *carrier.Packet, now time.Duration) (t *Tunnel[T], plain
 	}
 	return t, plain, nil
 }
+
+// Leave makes the set answer no more handshakes, so that its callers turn to another hub.
+func (s *Set[T]) Leave() { s.leaving = true }
 
 // Answer responds to one initiation, if it is time for that. It returns the tunnel that did, or nil.
 func (s *Set[T]) Answer(now time.Duration) *Tunnel[T] {

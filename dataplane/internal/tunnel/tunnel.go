@@ -60,11 +60,12 @@ type Tunnel[T any] struct {
 
 	set    *Set[T]
 	config Config
-	boot   uint64
-	// current is the session in which to send. The peer may still be sending in
-	// previous, and goes on doing so if both ends dialled at once.
-	current, previous session
-	address           carrier.Address
+	// boot is this end's, and remoteBoot that of the box that the sessions are with.
+	boot, remoteBoot uint64
+	// sessions has the one in which to send, and then those before it. The peer may still
+	// be sending in one of them, and goes on doing so if both ends dialled at once.
+	sessions [4]session
+	address  carrier.Address
 	dialer
 	responder
 }
@@ -97,8 +98,8 @@ func (t *Tunnel[T]) Configure(config Config, now time.Duration) {
 	if !sameKeys {
 		t.forgetUnconfirmed(func(s session) bool { return t.key(s.Key) == nil })
 	}
-	for _, s := range [...]*session{&t.current, &t.previous} {
-		if s.Session != nil && t.key(s.Key) == nil {
+	for i := range t.sessions {
+		if s := &t.sessions[i]; s.Session != nil && t.key(s.Key) == nil {
 			s.expires = min(s.expires, now+overlapTime)
 		}
 	}
@@ -107,8 +108,15 @@ func (t *Tunnel[T]) Configure(config Config, now time.Duration) {
 // Close ends every session at once, and takes the tunnel out of its set.
 func (t *Tunnel[T]) Close(now time.Duration) {
 	t.Configure(Config{}, now)
-	t.end(&t.current)
-	t.end(&t.previous)
+	t.endAll()
+}
+
+func (t *Tunnel[T]) current() *session { return &t.sessions[0] }
+
+func (t *Tunnel[T]) endAll() {
+	for i := range t.sessions {
+		t.end(&t.sessions[i])
+	}
 }
 
 func (t *Tunnel[T]) key(name seal.Name) *seal.Key {
@@ -128,14 +136,14 @@ func (t *Tunnel[T]) end(s *session) {
 }
 
 // Established reports whether there is a session to send in.
-func (t *Tunnel[T]) Established() bool { return t.current.Session != nil }
+func (t *Tunnel[T]) Established() bool { return t.current().Session != nil }
 
 // Address returns where the peer is, or last was.
 func (t *Tunnel[T]) Address() carrier.Address { return t.address }
 
 // OnOldKey reports whether there is a session, under a key that is not the preferred one.
 func (t *Tunnel[T]) OnOldKey() bool {
-	return t.Established() && t.current.Key != t.config.Keys[0].Name()
+	return t.Established() && t.current().Key != t.config.Keys[0].Name()
 }
 
 // Overhead returns the bytes that Send adds, as header.WireLen counts them.
@@ -143,11 +151,11 @@ func (t *Tunnel[T]) Overhead() int { return t.set.way.Overhead(t.address) + seal
 
 // Send seals and queues a message, and returns its cost on the WAN. Without a session it sends nothing.
 func (t *Tunnel[T]) Send(plain []byte, marks carrier.Marks) int {
-	if !t.Established() || t.current.Spent() {
+	if !t.Established() || t.current().Spent() {
 		return 0
 	}
 	way := t.set.way
-	return way.Send(t.current.Seal(way.Begin(t.address, marks), plain))
+	return way.Send(t.current().Seal(way.Begin(t.address, marks), plain))
 }
 
 func (t *Tunnel[T]) sendHandshake(message []byte, to carrier.Address) {
@@ -158,7 +166,7 @@ func (t *Tunnel[T]) sendHandshake(message []byte, to carrier.Address) {
 func (t *Tunnel[T]) countIn(p *carrier.Packet) { t.Counters.In.Add(carrier.Cost(t.set.way, p)) }
 
 func (t *Tunnel[T]) takeData(index seal.Index, p *carrier.Packet, now time.Duration) ([]byte, error) {
-	s := t.sessionAt(index)
+	s, confirmed := t.sessionAt(index)
 	if s == nil || now >= s.expires {
 		return nil, ErrStranger
 	}
@@ -168,11 +176,11 @@ func (t *Tunnel[T]) takeData(index seal.Index, p *carrier.Packet, now time.Durat
 	}
 	t.set.plain = plain
 	s.heard = now
+	t.current().heard = now // The peer is alive, whichever session it sends in.
 	switch {
-	case s == &t.previous:
-	case s != &t.current:
+	case !confirmed:
 		t.confirm(*s, p.From, now)
-	case newest && p.From != t.address && !t.dialed.IP.IsValid():
+	case newest && s == t.current() && p.From != t.address && !t.dialed.IP.IsValid():
 		t.address = p.From
 		t.Counters.Moves++
 	}
@@ -182,41 +190,40 @@ func (t *Tunnel[T]) takeData(index seal.Index, p *carrier.Packet, now time.Durat
 	return plain, nil
 }
 
-func (t *Tunnel[T]) sessionAt(index seal.Index) *session {
-	if t.Established() && t.current.Local == index {
-		return &t.current
-	}
-	if t.previous.Session != nil && t.previous.Local == index {
-		return &t.previous
+func (t *Tunnel[T]) sessionAt(index seal.Index) (s *session, confirmed bool) {
+	for i := range t.sessions {
+		if s := &t.sessions[i]; s.Session != nil && s.Local == index {
+			return s, true
+		}
 	}
 	for i := range t.unconfirmed {
 		if t.unconfirmed[i].Local == index {
-			return &t.unconfirmed[i]
+			return &t.unconfirmed[i], false
 		}
 	}
-	return nil
+	return nil, false
 }
 
 // use makes a session the current one. If it is with another box, nothing more is taken from
 // the last one. A remote is thus never joined to two hubs, and so cannot make a loop between them.
 func (t *Tunnel[T]) use(s *seal.Session, address carrier.Address, now time.Duration) {
-	t.end(&t.previous)
-	if t.Established() && t.current.RemoteBoot != s.RemoteBoot {
-		t.end(&t.current)
+	if s.RemoteBoot != t.remoteBoot {
+		t.endAll()
 	}
-	t.previous = t.current
-	t.current = session{s, now, now, now + sessionLife}
+	t.remoteBoot = s.RemoteBoot
+	t.end(&t.sessions[len(t.sessions)-1])
+	copy(t.sessions[1:], t.sessions[:])
+	t.sessions[0] = session{s, now, now, now + sessionLife}
 	t.address = address
 	t.Counters.Handshakes++
 }
 
 // Tick ends the sessions that are too old, and dials if that is due. Troubled says that the peer has stopped answering.
 func (t *Tunnel[T]) Tick(troubled bool, now time.Duration) {
-	if now >= t.previous.lapses() {
-		t.end(&t.previous)
-	}
-	if now >= t.current.lapses() {
-		t.end(&t.current)
+	for i := range t.sessions {
+		if now >= t.sessions[i].lapses() {
+			t.end(&t.sessions[i])
+		}
 	}
 	if len(t.unconfirmed) > 0 && now >= t.unconfirmed[0].expires {
 		t.forgetUnconfirmed(func(s session) bool { return now >= s.expires })
@@ -229,7 +236,10 @@ func (t *Tunnel[T]) Tick(troubled bool, now time.Duration) {
 
 // Deadline returns when Tick must next be called.
 func (t *Tunnel[T]) Deadline() time.Duration {
-	deadline := min(t.dialTime(), t.current.lapses(), t.previous.lapses())
+	deadline := t.dialTime()
+	for i := range t.sessions {
+		deadline = min(deadline, t.sessions[i].lapses())
+	}
 	if len(t.unconfirmed) > 0 {
 		deadline = min(deadline, t.unconfirmed[0].expires)
 	}
