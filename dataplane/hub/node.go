@@ -248,6 +248,7 @@ func (n *Node) recover(err *error) {
 	}
 	*err = fmt.Errorf("link restarted after a panic: %v\n%s", cause, debug.Stack())
 	n.panics.Add(1)
+	n.own.Link.Drops[link.Stale] += uint64(n.toLAN.Discard())
 	if m := n.working; m != nil {
 		m.restart()
 		n.agenda.plan(m, n.now+publishInterval)

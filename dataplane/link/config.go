@@ -170,11 +170,14 @@ func (c *Config) Check() error {
 		return errors.New("the schc scheme needs rules: give a rule file with --rules")
 	case c.EtherType < 0x0600 || isTaken(c.EtherType):
 		return fmt.Errorf("EtherType %#04x means something else: choose an unused one, such as 0x88b5 or 0x88b6", c.EtherType)
-	case len(c.Key) > 0 && c.Origin.UnixNano() <= 0:
+	}
+	if err := checkKeys(c.Key, c.OldKey); err != nil {
+		return err
+	}
+	if len(c.Key) > 0 && c.Origin.UnixNano() <= 0 {
 		return errors.New("a keyed link needs the wall-clock time: set Origin")
 	}
 	for _, err := range []error{
-		checkKeys(c.Key, c.OldKey),
 		within("the link format", c.Format, 0, NewestFormat),
 		within("the choice of payload coding", c.Payload, PayloadAuto, PayloadOff),
 		within("the WAN MTU", c.MTU, MinMTU, MaxMTU),
