@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/hub"
+	"github.com/hcappliance/hcappliance/dataplane/link"
 )
 
 // peersOf reads words such as "ship=new,old".
@@ -42,7 +43,7 @@ func TestAReplacedKeyLastsUntilItsPeerHasTheNewOne(t *testing.T) {
 		{"but goes with its name", "boat=h rig=e", true, 0, "boat=h, rig=e,"},
 	} {
 		next := peersOf(step.given)
-		statuses := []hub.Status{{Name: next.Peers[0].Name, Session: true, OldKey: step.onOldKey}}
+		statuses := []hub.Status{{Name: next.Peers[0].Name, Session: true, Status: link.Status{OldKey: step.onOldKey}}}
 		r.replace(next, statuses, now)
 		now = now.Add(step.after)
 		r.expire(statuses, now)

@@ -11,8 +11,10 @@ import (
 
 // The bytes of the trailer are held to outside vectors in package link.
 func TestAKeyedFrameIsTakenOnceAndOnlyByThePeer(t *testing.T) {
+	var keys seal.Ring
+	keys.Set([]byte("0123456789abcdef"), nil)
 	end := func(boot, peer uint64) *seal.Keyed {
-		k := seal.NewKeyed(seal.KeyedConfig{Key: []byte("0123456789abcdef"), Boot: boot << 40, Origin: time.Unix(1_800_000_000, 0)})
+		k := seal.NewKeyed(seal.KeyedConfig{Keys: &keys, Boot: boot << 40, Origin: time.Unix(1_800_000_000, 0)})
 		k.Meet(peer << 40)
 		return k
 	}
@@ -41,7 +43,7 @@ func TestAKeyedFrameIsTakenOnceAndOnlyByThePeer(t *testing.T) {
 	if _, err := far.OpenHello(first); err == nil {
 		t.Error("a bundle passed for a hello")
 	}
-	if stamp, err := end(3, 9).OpenHello(near.CloseHello([]byte("hello"), 0, time.Second)); err != nil || stamp != 1_800_000_001e9 {
+	if stamp, err := end(3, 9).OpenHello(near.CloseHello([]byte("hello"), 0, false, time.Second)); err != nil || stamp != 1_800_000_001e9 {
 		t.Errorf("a hello gave %d, %v", stamp, err)
 	}
 }
