@@ -92,11 +92,17 @@ func (c *Compressor) Compress(dst, packet []byte, now time.Duration) ([]byte, er
 // CompressLike is Compress for a caller that has looked the flow up already, and
 // kept the CID that [Compressor.Last] gave for an earlier packet. A wrong CID costs only time.
 func (c *Compressor) CompressLike(dst, packet []byte, cid int, now time.Duration) ([]byte, error) {
-	if c.rfc5225 != nil {
-		return c.Compress(dst, packet, now)
-	}
 	if !c.sender.Bundled {
 		c.sender.Bundle++
+	}
+	if c.rfc5225 != nil {
+		if out := c.rfc5225.SteadyAt(dst, packet, cid, now); out != nil {
+			return out, nil
+		}
+		if out := c.rfc5225.Steady(dst, packet, now); out != nil {
+			return out, nil
+		}
+		return c.compress(dst, packet, now)
 	}
 	if out := c.rfc3095.SteadyAt(dst, packet, cid, now); out != nil {
 		return out, nil

@@ -12,13 +12,15 @@ import (
 // BenchmarkV2 reports the quickest batch as well as the mean, since that is the figure that a busy machine leaves alone.
 func BenchmarkV2(b *testing.B) {
 	for _, kind := range []workload.Kind{workload.Voice, workload.Voice6, workload.UDP, workload.Field} {
-		b.Run(string(kind), func(b *testing.B) { benchmarkV2(b, kind) })
+		b.Run(string(kind), func(b *testing.B) { benchmarkV2(b, kind, rohc.ProfilesV2()) })
 	}
+	// This is how RTP travels to librohc.
+	b.Run("field-as-udp", func(b *testing.B) { benchmarkV2(b, workload.Field, []rohc.Profile{rohc.ProfileUDPv2}) })
 }
 
-func benchmarkV2(b *testing.B, kind workload.Kind) {
+func benchmarkV2(b *testing.B, kind workload.Kind, profiles []rohc.Profile) {
 	const batch = 2000
-	l := newLink(b, rohc.Config{Profiles: rohc.ProfilesV2(), LargeCIDs: true, RTPPorts: []uint16{workload.RTPPort}})
+	l := newLink(b, rohc.Config{Profiles: profiles, LargeCIDs: true, RTPPorts: []uint16{workload.RTPPort}})
 	generator, err := workload.New(kind, 1000, 1)
 	if err != nil {
 		b.Fatal(err)

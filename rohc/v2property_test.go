@@ -271,3 +271,36 @@ func TestV2DoesNotAllocate(t *testing.T) {
 		}
 	}
 }
+
+// The steady path has a shortcut of its own for an IP-ID that moves by small steps.
+func TestV2SteadyPathFollowsASharedIPIDCounter(t *testing.T) {
+	forSeeds(t, 60, func(t *testing.T, seed uint64) {
+		r := seeded(seed)
+		config := randomConfigV2(r)
+		config.RTPPorts = []uint16{5002}
+		steady, general := newLink(t, config), newLink(t, config)
+		rohc.ShutSteadyPaths(general.c, general.d)
+		steady.hint = func() int { return r.IntN(2) }
+		f := voice().with([]func(*flow){notRTP, udpLite, func(*flow) {}, func(f *flow) { f.protocol = header.ProtoESP }}[seed%4])
+		f.sn, f.ts, f.layers[0].id = 1<<32-200, 1<<32-50000, 0xff00
+		for i := range 500 {
+			f.layers[0].id += uint16(r.IntN(3+int(seed%7)) - 1)
+			switch r.IntN(40) {
+			case 0:
+				skip(f, r.Uint32N(14))
+			case 1:
+				f.marker = true
+			case 2:
+				f.ts += f.stride
+			}
+			packet := f.next()
+			if got, want := steady.carry(packet), general.carry(packet); !bytes.Equal(got, want) {
+				t.Fatalf("packet %d compressed to\n%x, want\n%x", i, got, want)
+			}
+			if r.IntN(2) == 0 {
+				steady.c.Seal()
+				general.c.Seal()
+			}
+		}
+	})
+}

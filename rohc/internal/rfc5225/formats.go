@@ -42,14 +42,15 @@ func newFormat(picture string) format {
 
 // The sets of formats (section 6.8.2.1). Each is in order of size, and then of the strength of the CRC.
 var (
-	pt0CRC3    = newFormat("0ssssccc")
-	pt0CRC7    = newFormat("100sssss sccccccc")
-	rtpPT0CRC7 = newFormat("1000ssss sccccccc")
+	pt0CRC3     = newFormat("0ssssccc")
+	pt0CRC7     = newFormat("100sssss sccccccc")
+	rtpPT0CRC7  = newFormat("1000ssss sccccccc")
+	pt1SeqID    = newFormat("101cccss ssssiiii")
+	rtpPT1SeqID = newFormat("1001iiii sssssccc")
 
 	rndFormats = []format{pt0CRC3, pt0CRC7}
 	seqFormats = []format{
-		pt0CRC3, pt0CRC7,
-		newFormat("101cccss ssssiiii"),          // pt_1_seq_id
+		pt0CRC3, pt0CRC7, pt1SeqID,
 		newFormat("110iiiii iccccccc ssssssss"), // pt_2_seq_id
 	}
 	rtpRndFormats = []format{
@@ -58,8 +59,7 @@ var (
 		newFormat("110sssss sstttttt mccccccc"), // pt_2_rnd
 	}
 	rtpSeqFormats = []format{
-		pt0CRC3, rtpPT0CRC7,
-		newFormat("1001iiii sssssccc"),                   // pt_1_seq_id
+		pt0CRC3, rtpPT0CRC7, rtpPT1SeqID,
 		newFormat("101mssss tttttccc"),                   // pt_1_seq_ts
 		newFormat("11000sss ssssiiii iccccccc"),          // pt_2_seq_id
 		newFormat("1101ssss sssttttt mccccccc"),          // pt_2_seq_ts

@@ -95,12 +95,17 @@ func (c *Compressor) Steady(dst, b []byte, now time.Duration) []byte {
 	if cid < 0 {
 		cid = flows.Find(key)
 	}
-	holder := flows.At(cid)
-	if holder == nil || cid >= len(c.contexts) {
+	return c.steady(dst, b, cid, now)
+}
+
+// SteadyAt is Steady without the lookup, for a packet that is likely to be of the context with a CID.
+func (c *Compressor) SteadyAt(dst, b []byte, cid int, now time.Duration) []byte {
+	if uint(cid) >= uint(len(c.contexts)) {
 		return nil
 	}
+	// An RTP stream between the ports of a UDP context has a context of its own.
 	ctx := &c.contexts[cid]
-	if ctx.shape == unsteady || *holder != ctx.profile || len(b) <= int(ctx.size) || ctx.refreshDue(c.sender, now) {
+	if len(b) <= int(ctx.size) || !ctx.rtp && c.mayBeRTP(ctx.protocol, ctx.transport(b)) {
 		return nil
 	}
 	return c.steady(dst, b, cid, now)
@@ -114,7 +119,15 @@ const (
 )
 
 func (c *Compressor) steady(dst, b []byte, cid int, now time.Duration) []byte {
-	s, ctx := c.sender, &c.contexts[cid]
+	s := c.sender
+	holder := s.Flows.At(cid)
+	if holder == nil || cid >= len(c.contexts) {
+		return nil
+	}
+	ctx := &c.contexts[cid]
+	if ctx.shape == unsteady || *holder != ctx.profile || len(b) <= int(ctx.size) || ctx.refreshDue(s, now) {
+		return nil
+	}
 	t := &ctx.short
 	var m moving
 	var transport, was []byte
@@ -167,6 +180,11 @@ func (c *Compressor) steady(dst, b []byte, cid int, now time.Duration) []byte {
 	if ctx.inLine && !marker && c.staysInLine(ctx, next) {
 		ctx.counters = next
 		dst = s.CIDs.Append(dst, cid, byte(next.msn&0x0f)<<3|ctx.crcOf(3, term))
+	} else if !marker && c.takesShortID(ctx, next) {
+		ctx.counters = next
+		ctx.inLine = false
+		first, second := ctx.shortID(ctx.crcOf(3, term))
+		dst = append(s.CIDs.Append(dst, cid, first), second)
 	} else if f := c.advance(ctx, next, marker); f != nil {
 		dst = f.appendBase(dst, s.CIDs, cid, &ctx.state, marker, ctx.crcOf(f.crc.k, term))
 	} else {
@@ -200,6 +218,42 @@ func (c *Compressor) staysInLine(ctx *sendContext, next counters) bool {
 	}
 	w := &ctx.window
 	return w.bundle == c.sender.Bundle || uint32(ctx.msnDelta(next.msn, w.at(min(c.window, w.count)-1).msn)) <= uint32(c.reach)
+}
+
+// takesShortID reports whether pt_1_seq_id is the smallest format for a packet without a marker,
+// as it is for most packets of a host whose flows share one IP-ID counter.
+func (c *Compressor) takesShortID(ctx *sendContext, next counters) bool {
+	if ctx.idBehavior != idSequential || next.id-ctx.id > maxIDStep || next.id == 0 ||
+		next.msn != ctx.wrapMSN(ctx.msn+1) || ctx.rtp && ctx.strides != (strideLearner{learned: true}) {
+		return false
+	}
+	w := &ctx.window
+	n := min(c.window, w.count)
+	if w.bundle == c.sender.Bundle {
+		n = 1
+	}
+	// Four bits of IP-ID offset have an interpretation interval of 16 places, 3 of them below the reference.
+	const places, below = 16, 3
+	var moved, place, steps uint16
+	var offLine int64
+	for age := range n {
+		ref := w.at(age)
+		steps = uint16(next.msn - ref.msn)
+		delta := next.id - ref.id - steps
+		moved |= delta
+		place |= delta + below
+		offLine |= int64(next.ts) - int64(ref.ts) - int64(steps)*int64(ctx.tsStride)
+	}
+	return moved != 0 && place < places && offLine == 0 && int32(steps) <= c.reach
+}
+
+// shortID returns pt_1_seq_id for the context's counters, given the CRC of the headers.
+func (ctx *sendContext) shortID(sum uint8) (first, second uint8) {
+	msn, offset := uint8(ctx.msn), uint8(idSequential.idOffset(ctx.id, ctx.msn))&0x0f
+	if ctx.rtp {
+		return rtpPT1SeqID.discriminator | offset, msn<<3 | sum
+	}
+	return pt1SeqID.discriminator | sum<<2 | msn>>4&3, msn<<4 | offset
 }
 
 func (ctx *sendContext) keepsIDBehavior(id uint16, steps int32) bool {
