@@ -28,7 +28,7 @@ func (c *Config) stages() lane.Config {
 		Peer: c.peer(),
 		Forward: forward.Table{
 			EtherType: c.EtherType, PortMTU: c.MTU, AnySize: c.AnySize, Channels: channels,
-			PriorityDSCP: c.Priority.DSCP, PriorityPCP: c.Priority.PCP, Hasher: hasher,
+			PriorityDSCP: c.Priority.DSCP, PriorityPCP: c.Priority.PCP, Hasher: hasher, Spread: c.Lanes*channels > 1,
 		},
 		Channel: channel.Config{
 			Coding: c.coding(), Hold: c.Hold, ConfirmTime: peer.ConfirmTime, Simplex: c.Simplex,

@@ -26,7 +26,8 @@ type draft struct {
 func (s *Sender) wrapIn(d *draft, use envelope.Use) {
 	d.Envelope = use.Number
 	d.Definition = use.Definition
-	d.Data = append(s.data[:0], use.Carried...)
+	s.data = append(s.data[:0], use.Carried...)
+	d.Data = s.data
 	d.carried = len(use.Carried)
 }
 

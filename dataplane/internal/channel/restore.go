@@ -163,7 +163,8 @@ func (r *receiver) untrim(record *wire.Record, packet []byte) []byte {
 	if len(packet) < max(cut, 1) {
 		return nil
 	}
-	b := append(r.packet[:0], packet[0])
+	b := r.packet[:0]
+	b = append(b, packet[0])
 	if record.Coding.LiftsCID() {
 		b = coding.AppendCID(b, record.CID)
 	}
@@ -173,8 +174,9 @@ func (r *receiver) untrim(record *wire.Record, packet []byte) []byte {
 		b = append(b, 0, 0)
 		rest = packet[cut:]
 	}
-	r.packet = append(b, rest...)
-	return r.packet
+	b = append(b, rest...)
+	r.packet = b
+	return b
 }
 
 // reject drops a group. The check value cannot say which record is wrong, so all their state is suspect.

@@ -15,6 +15,11 @@ func (r *receiver) restoreSteady(b []byte, reader *wire.Reader, last *wire.Recor
 	if !last.Coding.LiftsCID() || last.Method != uint8(payload.Verbatim) || !e.IsPlain() || r.Config.Observe != nil {
 		return b, count
 	}
+	var headers [32]byte // All of it is appended, since a fixed length is quicker to copy than a part.
+	headersLen := copy(headers[:], e.Headers())
+	if headersLen < len(e.Headers()) {
+		return b, count
+	}
 	codec, body, cut := r.codecs.ROHC(last.Coding), r.bundle, last.Checksum.Cut()
 	for left := reader.Len(); ; left = reader.Len() {
 		length, cid := reader.NextAlike()
@@ -27,12 +32,11 @@ func (r *receiver) restoreSteady(b []byte, reader *wire.Reader, last *wire.Recor
 			packet = untrimInPlace(body[:end], end-length, cid, cut)
 		}
 
-		frame := e.Open(b)
-		packetAt := len(frame)
-		frame, err := codec.Decompress(frame, packet, now)
-		coded := coding.ROHCResult(last.Coding, codec.Last())
+		packetAt := len(b) + headersLen
+		frame, err := codec.Decompress(append(b, headers[:]...)[:packetAt], packet, now)
 		result := &r.group[count]
-		*result = restored{context: coded.Context, envelope: last.Envelope, form: coded.Form, size: left - reader.Len(), end: len(frame)}
+		*result = restored{envelope: last.Envelope, size: left - reader.Len(), end: len(frame)}
+		result.form, result.context = coding.DescribeROHC(codec.Last())
 		count++
 		if err != nil {
 			result.fail(coding.DropFor(err))

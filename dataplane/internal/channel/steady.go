@@ -100,16 +100,16 @@ func (s *Sender) compressInPlace(frame []byte, packetAt int, f *flow, now time.D
 		binary.NativeEndian.PutUint16(staged[checksumAt:], binary.NativeEndian.Uint16(packet[checksumAt:]))
 	}
 
-	result := coding.ROHCResult(record.Coding, s.steady.codec.Last())
+	form, context := coding.DescribeROHC(s.steady.codec.Last())
 	record.Data = end[len(start):]
-	if result.Context != f.context || f.fast >= checkpointPackets {
-		s.followContext(f, result.Context)
+	if context != f.context || f.fast >= checkpointPackets {
+		s.followContext(f, context)
 	}
 	if s.config.Simplex && coding.SetsUpContext(record.Coding, record.Data) {
 		record.Definition = s.envelopes.Redefine(now)
 	}
 	if trims {
-		record.CID = result.Context.ID
+		record.CID = context.ID
 		size := coding.CIDLen(record.CID)
 		record.Data[size] = record.Data[0]
 		record.Data = record.Data[size:]
@@ -120,7 +120,7 @@ func (s *Sender) compressInPlace(frame []byte, packetAt int, f *flow, now time.D
 	lan := header.WireLen(len(frame))
 	s.countSaved(lan-len(frame), packetAt-len(record.Definition), len(packet)-len(record.Data))
 	w.CommitInPlace(end, &record)
-	s.added(f, result.Form, tally.Compressed, lan, w.Len()-before, now)
+	s.added(f, form, tally.Compressed, lan, w.Len()-before, now)
 }
 
 // startsWith is bytes.HasPrefix without a call, for a prefix of eight bytes or more that is shorter than b.

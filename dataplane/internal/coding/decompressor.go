@@ -37,7 +37,7 @@ func (d *Decompressor) Decompress(dst []byte, frameAt int, coding wire.Coding, p
 			return d.startROHC(dst, frameAt, coding, packet, now)
 		}
 		dst, err = codec.Decompress(dst, packet, now)
-		result = ROHCResult(coding, codec.Last())
+		result = rohcResult(coding, codec.Last())
 	case wire.Raw:
 		dst = append(dst, packet...)
 	case wire.Stripped:

@@ -20,13 +20,17 @@ var rohcForms = [16]tally.Form{
 	rohc.ProfileRTPLite: tally.ROHCRTPLite, rohc.ProfileUDPLite: tally.ROHCUDPLite,
 }
 
-// ROHCResult describes a packet of a ROHC coding.
-func ROHCResult(coding wire.Coding, info rohc.Info) Result {
-	result := Result{Coding: coding, Form: rohcForms[info.Profile&0x0f]}
-	if info.CID >= 0 {
-		result.Context = Context{wire.RefreshROHC, uint16(info.CID)}
+// DescribeROHC returns the form and the context of a ROHC packet.
+func DescribeROHC(info rohc.Info) (tally.Form, Context) {
+	if info.CID < 0 {
+		return rohcForms[info.Profile&0x0f], Context{}
 	}
-	return result
+	return rohcForms[info.Profile&0x0f], Context{wire.RefreshROHC, uint16(info.CID)}
+}
+
+func rohcResult(coding wire.Coding, info rohc.Info) Result {
+	form, context := DescribeROHC(info)
+	return Result{coding, form, context}
 }
 
 func (c *rohcCompressor) Compress(dst, packet []byte, hint Hint, now time.Duration) ([]byte, Result) {
@@ -40,7 +44,7 @@ func (c *rohcCompressor) Compress(dst, packet []byte, hint Hint, now time.Durati
 	if err != nil {
 		return append(dst, packet...), raw
 	}
-	return out, ROHCResult(c.coding, c.Last())
+	return out, rohcResult(c.coding, c.Last())
 }
 
 func (c *rohcCompressor) Checkpoint(context Context) {

@@ -131,14 +131,7 @@ func (e *Envelope) Carried() int { return int(e.carried) }
 func (e *Envelope) Headers() []byte { return e.Definition().template() }
 
 // Open appends the headers. The packet is to be appended next.
-func (e *Envelope) Open(b []byte) []byte {
-	const short = 32 // Copying a fixed length needs no call, and most headers fit in this one.
-	if size := int(e.length) - fixedLen; e.IsPlain() && size <= short && cap(b)-len(b) >= short {
-		*(*[short]byte)(b[len(b):cap(b)]) = [short]byte(e.bytes[fixedLen:])
-		return b[:len(b)+size]
-	}
-	return append(b, e.Headers()...)
-}
+func (e *Envelope) Open(b []byte) []byte { return append(b, e.Headers()...) }
 
 // Close completes the frame at b[start:], which holds Headers and then the packet.
 func (e *Envelope) Close(b []byte, start int, carried []byte) []byte {

@@ -26,6 +26,8 @@ type Verdict struct {
 	Action Action
 	Why    tally.Why
 	Drop   tally.Drop
+	// Alone means that no channel may hold anything when the frame is sent, or just after.
+	Alone bool
 }
 
 // Table is all that the decision depends on. Its owner keeps it up to date.
@@ -48,6 +50,10 @@ type Table struct {
 	PriorityDSCP uint64
 	PriorityPCP  uint8
 	Hasher       digest.Hasher
+	// Spread says that ordinary traffic is spread over several lanes or channels.
+	Spread bool
+
+	wrapsFragments bool // whether a fragment has been too long to cross as it is
 }
 
 // Route decides what is done with a frame.
@@ -57,6 +63,8 @@ func (t *Table) Route(frame []byte, layout *dissect.Layout) Verdict {
 	}
 	fits := t.Closed || t.fits(frame, layout)
 	switch {
+	case t.Spread && mayBeTunnelFragment(layout):
+		return t.routeFragment(fits || t.AnySize)
 	case layout.EtherType == t.EtherType, !fits && !t.AnySize:
 		return Verdict{Action: Wrap}
 	case !fits:
@@ -67,6 +75,23 @@ func (t *Table) Route(frame []byte, layout *dissect.Layout) Verdict {
 		return Verdict{Action: Plain, Why: tally.Bypassed}
 	}
 	return Verdict{Action: Offer}
+}
+
+func mayBeTunnelFragment(layout *dissect.Layout) bool {
+	outer := layout.Outer()
+	return layout.IsIP && outer.Fragment &&
+		(outer.Protocol == header.ProtoUDP || outer.Protocol == header.ProtoGRE || outer.Protocol == header.ProtoFragment)
+}
+
+// routeFragment keeps a tunnel's fragment in its place in the inner flow, which only the first fragment names. No channel
+// can be chosen for it, so it goes alone. The far classifier steers a plain fragment by the first one, and must have seen
+// that, so fragments all cross as they are, or else all in bundles.
+func (t *Table) routeFragment(fits bool) Verdict {
+	t.wrapsFragments = t.wrapsFragments || !fits
+	if t.wrapsFragments {
+		return Verdict{Action: Wrap, Alone: true}
+	}
+	return Verdict{Action: Plain, Why: tally.Fragment, Alone: true}
 }
 
 func (t *Table) routeWithoutPeer(frame []byte, layout *dissect.Layout) Verdict {

@@ -47,6 +47,28 @@ func TestEachFrameTakesItsWay(t *testing.T) {
 	}
 }
 
+func TestATunnelsFragmentsAllCrossTheSameWay(t *testing.T) {
+	route := func(table *forward.Table, length int) forward.Verdict {
+		frame := frameOfType(header.EtherTypeIPv4, length)
+		ip := header.IPv4(header.Ethernet(frame).Payload())
+		ip.SetHeaderLen(header.IPv4Len)
+		ip.SetTotalLen(len(ip))
+		ip.SetProtocol(header.ProtoUDP)
+		ip.SetFlags(header.IPv4MoreFragments)
+		var layout dissect.Layout
+		layout.Parse(frame)
+		return table.Route(frame, &layout)
+	}
+	if got := route(&forward.Table{Bundling: true, MTU: 1000}, 100); got != (forward.Verdict{}) {
+		t.Errorf("with one channel, a fragment gets %+v", got)
+	}
+	table := &forward.Table{Bundling: true, MTU: 1000, Spread: true}
+	plain, wrapped := forward.Verdict{Action: forward.Plain, Why: tally.Fragment, Alone: true}, forward.Verdict{Action: forward.Wrap, Alone: true}
+	if got := [...]forward.Verdict{route(table, 1014), route(table, 100), route(table, 1015), route(table, 100)}; got != [...]forward.Verdict{plain, plain, wrapped, wrapped} {
+		t.Errorf("the verdicts are %+v", got)
+	}
+}
+
 func TestAFlowKeepsOneChannelOfItsClass(t *testing.T) {
 	const flows, expedited = 300, 46
 	table := forward.Table{Channels: 3, PriorityDSCP: 1 << expedited, Hasher: digest.New(1)}

@@ -35,7 +35,11 @@ func (l *Lane) Send(frame []byte, layout *dissect.Layout, now time.Duration) int
 
 func (l *Lane) route(frame []byte, layout *dissect.Layout, now time.Duration) {
 	sender := l.senders[l.table.Channel(frame, layout)]
-	switch verdict := l.table.Route(frame, layout); verdict.Action {
+	verdict := l.table.Route(frame, layout)
+	if verdict.Alone {
+		l.flushSenders()
+	}
+	switch verdict.Action {
 	case forward.Offer:
 		sender.Send(frame, layout, now)
 	case forward.Plain:
@@ -44,6 +48,9 @@ func (l *Lane) route(frame []byte, layout *dissect.Layout, now time.Duration) {
 		sender.Wrap(frame, layout, now)
 	case forward.Drop:
 		l.Dropped(verdict.Drop, 1)
+	}
+	if verdict.Alone {
+		sender.Flush(now)
 	}
 }
 

@@ -25,7 +25,7 @@ func (b *Box) Borrow(frame []byte) {
 
 // Copy adds a copy of a frame.
 func (b *Box) Copy(frame []byte) {
-	arena := append(b.arena, frame...) //nolint:gocritic // Take stores it.
+	arena := append(b.Arena(), frame...)
 	b.Take(arena, len(arena))
 	b.FlushIfFull()
 }

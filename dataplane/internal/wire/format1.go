@@ -31,7 +31,8 @@ func (w *Writer) addFormat1(r *Record) {
 	} else {
 		b = be.AppendUint16(b, item1LongRecord<<8|uint16(n))
 	}
-	w.body = append(b, r.Data...)
+	b = append(b, r.Data...)
+	w.body = b
 	w.envelope = r.Envelope
 	w.coding = r.Coding
 }

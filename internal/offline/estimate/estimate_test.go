@@ -93,7 +93,7 @@ func TestComparisonsAreWhatThoseSettingsGive(t *testing.T) {
 	options := defaults()
 	options.Compare, options.Config.Hold = true, 3*time.Millisecond
 	r := run(options, 2000, generate(workload.Voice6, 20))
-	if len(r.Schemes) != 4 || len(r.Holds) != 5 {
+	if len(r.Schemes) != 5 || len(r.Holds) != 5 {
 		t.Fatalf("%d schemes and %d hold times", len(r.Schemes), len(r.Holds))
 	}
 	for _, got := range slices.Concat(r.Schemes, r.Holds) {
@@ -323,7 +323,7 @@ func TestRulesAddSCHCAndServeBothDirections(t *testing.T) {
 	options := defaults()
 	options.Compare, options.Config.Scheme, options.Config.SCHCRules = true, link.SCHC, must(learner.Rules())
 	r := run(options, 100, there(), back())
-	if _, faulty := r.Faulty(); faulty || len(r.Schemes) != 5 || min(r.Directions[0].Saving, r.Directions[1].Saving) < 0.2 {
+	if _, faulty := r.Faulty(); faulty || len(r.Schemes) != 6 || min(r.Directions[0].Saving, r.Directions[1].Saving) < 0.2 {
 		t.Errorf("%+v %+v", r.Schemes, r.Directions)
 	}
 }
