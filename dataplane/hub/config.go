@@ -36,7 +36,8 @@ type Config struct {
 	// MaxStations is the most stations behind one remote. Frames from further ones are dropped.
 	MaxStations int
 	// FloodRate is the most that one remote's broadcasts, multicasts and frames for unknown
-	// stations may take of each other remote's link, in bits a second. The hub's LAN gets them all.
+	// stations may take of each other remote's link, in bits a second. All remotes
+	// together may take twice that. The hub's LAN gets them all.
 	FloodRate int64
 }
 

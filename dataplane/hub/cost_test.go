@@ -177,7 +177,7 @@ func heapInUse() float64 {
 
 // BenchmarkAThousandRemotes reports the memory of a hub whose remotes each have ten calls in both directions.
 func BenchmarkAThousandRemotes(b *testing.B) {
-	const remotes, calls, seconds = 1000, 10, 3
+	const remotes, calls, seconds = 1000, 10, 2
 	for b.Loop() {
 		empty := heapInUse()
 		bed := connect(b, plan{remotes: remotes, wire: satellite, config: func(c *hub.Config) { c.Rate = 2e6 }})
@@ -185,19 +185,23 @@ func BenchmarkAThousandRemotes(b *testing.B) {
 		for _, remote := range bed.remotes {
 			remote.forgetful = true
 		}
+		bed.hub.FromLAN(note(broadcast, station(0), 0, "here"), bed.Now())
+		for n, remote := range bed.remotes {
+			remote.FromLAN(note(station(0), station(n+1), 0, "here"), bed.Now())
+		}
+		bed.run(time.Second)
+		bed.hub.count = 0
 		generator, start := voice(calls), bed.Now()
 		for range seconds * calls * time.Second / workload.Interval {
 			frame, at := generator.Next(nil)
 			for n, remote := range bed.remotes {
 				remote.FromLAN(readdress(frame, station(0), station(n+1)), start+at)
-				if at > time.Second { // By now the hub knows where each station is.
-					bed.hub.FromLAN(readdress(frame, station(n+1), station(0)), start+at)
-				}
+				bed.hub.FromLAN(readdress(frame, station(n+1), station(0)), start+at)
 			}
 		}
 		bed.drain()
 		totals := bed.hub.Totals().Link
-		if want := seconds * calls * remotes * int(time.Second/workload.Interval); bed.hub.count != want || totals.Contexts != calls*remotes {
+		if want := seconds * calls * remotes * int(time.Second/workload.Interval); bed.hub.count != want || totals.Contexts < calls*remotes {
 			b.Fatalf("%d of %d frames came out, and the hub has %d contexts", bed.hub.count, want, totals.Contexts)
 		}
 		all := heapInUse()

@@ -21,6 +21,7 @@ type Refused struct {
 	// StationLimit counts the frames from stations past Config.MaxStations.
 	StationLimit uint64
 	// Flood counts the frames past Config.FloodRate, which reached the LAN but no other peer.
+	// In Totals it also has the LAN's frames for unknown stations, past 100,000 copies a second.
 	Flood uint64
 	// Congested counts the frames that could not be marked, and came in a datagram that was (RFC 6040 section 4.2).
 	Congested uint64

@@ -16,6 +16,12 @@ const (
 	maxLANStations = 1 << 16
 	// floodBurst is the time's worth of its flood rate that a remote may use at once.
 	floodBurst = 250 * time.Millisecond
+	// floodShares is how many remotes may use their whole flood rate at once. Without
+	// such a bound, a hub that restarts would copy every remote's traffic to every other.
+	floodShares = 2
+	// copyPace is the mean time between copies of the LAN's frames for unknown stations, when they go to several peers.
+	// After a restart all stations are unknown, and the copying would leave no time to meet their peers.
+	copyPace = 10 * time.Microsecond
 )
 
 // side is the LAN, whose Owner is nil, or one peer.
@@ -29,6 +35,8 @@ type switchboard struct {
 	isCable bool
 	// up lists the members that can be sent to.
 	up []*member
+	// floods is for all remotes together, and copies for the LAN.
+	floods, copies floodBudget
 	// news lists the LAN's new stations, which peers on an open segment have yet to hear of.
 	news []forward.Station
 	// announcedAt is when they last heard of them all.
@@ -74,6 +82,8 @@ func (n *Node) fromLAN(frame []byte) {
 		n.own.Local++
 	case to != nil:
 		n.send(to.Owner, frame)
+	case !destination.IsGroup() && len(n.up) > 1 && !n.copies.take(time.Duration(len(n.up))*copyPace, n.now):
+		n.own.Refused.Flood++
 	case n.flood(frame, source.VLAN(), nil) == 0:
 		n.own.Refused.Closed++
 	}
@@ -178,23 +188,26 @@ func (n *Node) floodFromPeer(m *member, frame []byte, vlan uint16) {
 	if len(n.up) == 1 && n.up[0] == m {
 		return
 	}
-	if m.floods.take(header.WireLen(len(frame)), n.config.FloodRate, n.now) {
-		n.flood(frame, vlan, m)
-	} else {
-		m.refused.Flood++
+	if rate := n.config.FloodRate; rate > 0 {
+		cost := time.Duration(int64(header.WireLen(len(frame))) * 8e9 / rate)
+		if m.floods.take(cost, n.now) && n.floods.take(cost/floodShares, n.now) {
+			n.flood(frame, vlan, m)
+			return
+		}
 	}
+	m.refused.Flood++
 }
 
-// floodBudget keeps what a remote floods to the others within a rate.
+// floodBudget keeps flooding within a rate. Each frame has a cost in time.
 type floodBudget struct {
 	// spentUntil is when all that was flooded so far will have been paid for.
 	spentUntil time.Duration
 }
 
-func (b *floodBudget) take(bytes int, rate int64, now time.Duration) bool {
-	if rate == 0 || b.spentUntil-now > floodBurst {
+func (b *floodBudget) take(cost, now time.Duration) bool {
+	if b.spentUntil-now > floodBurst {
 		return false
 	}
-	b.spentUntil = max(b.spentUntil, now) + time.Duration(int64(bytes)*8e9/rate)
+	b.spentUntil = max(b.spentUntil, now) + cost
 	return true
 }

@@ -192,6 +192,33 @@ func TestOneRemoteThatFloodsDelaysNoOther(t *testing.T) {
 	}
 }
 
+func TestFloodingIsBoundedHoweverManyRemotesDoIt(t *testing.T) {
+	const remotes = 40
+	b := connect(t, plan{remotes: remotes})
+	b.hub.forgetful = true
+	for n, remote := range b.remotes {
+		remote.forgetful = true
+		if n > 0 {
+			b.play(remote, station(0), station(n), voice(1))
+		}
+	}
+	b.run(time.Second)
+	b.drain()
+	// Twice 64 kbit/s is 205 such frames a second, and a quarter of a second's worth may come at once.
+	if got := b.remotes[0].count; got < 200 || got > 260 || b.hub.count != 50*(remotes-1) {
+		t.Errorf("the quiet remote got %d frames, and the hub's LAN %d", got, b.hub.count)
+	}
+
+	b.remotes[0].count = 0
+	for range 1000 {
+		b.hub.FromLAN(note(station(999), station(0), 0, "for an unknown station"), b.Now())
+	}
+	b.drain()
+	if got, most := b.remotes[0].count, 100_000/4/remotes+1; got != most {
+		t.Errorf("a remote got %d frames of a burst from the LAN, not %d", got, most)
+	}
+}
+
 func TestASharedSegmentServesSitesWithAndWithoutAnAppliance(t *testing.T) {
 	b := connect(t, plan{remotes: 2, wire: emulate.Impairments{Delay: 20 * ms}, addresses: onSegment})
 	bare := b.addSite(onSegment(3), emulate.Impairments{Delay: 20 * ms}, hub.Config{})
