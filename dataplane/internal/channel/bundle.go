@@ -35,7 +35,6 @@ type bundle struct {
 	ecn   header.ECN
 	coded hostPair
 
-	carefulUntil time.Duration
 	// answerDue is when the receiver must have confirmed the bundles sent so far.
 	answerDue time.Duration
 	note      [payload.MaxNote]byte
@@ -47,7 +46,6 @@ func (b *bundle) nextGeneration() {
 	b.header.Sequence = 0
 	b.records = 0
 	b.forced = false
-	b.carefulUntil = 0
 }
 
 func (s *Sender) fits(size int) bool {
@@ -161,7 +159,7 @@ func (s *Sender) openBundle(now time.Duration) {
 	b.coded.known = false
 	b.limit = s.terms.Capacity
 	b.header.Type = wire.TypeBundle
-	if now < b.carefulUntil {
+	if s.repairs.careful(now) {
 		b.header.Type |= wire.Careful
 	}
 	if now >= b.answerDue {
@@ -217,6 +215,7 @@ func (s *Sender) closeBundle(now time.Duration) {
 	s.counters.Fill[min((len(body)-1)*tally.FillBuckets/s.terms.Capacity, tally.FillBuckets-1)]++
 	s.counters.FillBytes += uint64(len(body))
 
+	s.repairs.countBundle(b.header.Type, b.records, len(body))
 	overhead := s.sendParts(body, now) - recorded
 	if len(b.preamble.Feedback) > 0 { // The far end pays for its own feedback.
 		overhead -= wire.PiggybackOverhead + len(b.preamble.Feedback)
@@ -266,6 +265,7 @@ func (s *Sender) sendParts(body []byte, now time.Duration) (cost int) {
 		}
 		cost += s.output.SendLink(h, part, Marks{b.priority, b.ecn}, now)
 		b.header.Sequence++
+		s.repairs.frames++
 	}
 	return cost
 }

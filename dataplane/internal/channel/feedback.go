@@ -2,6 +2,7 @@ package channel
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/envelope"
@@ -28,6 +29,8 @@ type feedback struct {
 	// repairs holds the 16-bit identifiers of each kind that are to be sent again, and askAgain says when each may next be asked for.
 	repairs  [refreshKinds][]byte
 	askAgain [refreshKinds][]time.Duration
+	// failedIn is the Sequence of the frame that brought about the first of them.
+	failedIn uint16
 	// items is the codecs' own feedback, as it will be sent.
 	items []byte
 	// unacknowledged counts the bytes of the bundles since the last acknowledgement of history.
@@ -47,6 +50,10 @@ func (f *feedback) reset() {
 	f.unacknowledged = 0
 	f.urgent = false
 	f.confirmBy = Never
+}
+
+func (f *feedback) hasRepairs() bool {
+	return slices.ContainsFunc(f.repairs[:], func(ids []byte) bool { return len(ids) > 0 })
 }
 
 func (f *feedback) deadline() time.Duration {
@@ -70,6 +77,9 @@ func (r *receiver) request(kind wire.FeedbackKind, id uint16, now time.Duration)
 	*askAgain = now + r.Config.Coding.RoundTrip/2
 	r.Counters.Repairs++
 	f.urgent = true
+	if !f.hasRepairs() {
+		f.failedIn = r.header.Sequence
+	}
 	f.repairs[kind-1] = binary.BigEndian.AppendUint16(f.repairs[kind-1], id)
 	if len(f.repairs[kind-1]) == wire.MaxItem {
 		r.sendFeedback(now)
@@ -121,6 +131,9 @@ func (r *receiver) pendingLen() int {
 			n += wire.ItemHeaderLen + len(ids)
 		}
 	}
+	if r.feedback.hasRepairs() {
+		n += wire.ItemHeaderLen + 2
+	}
 	if r.owesAck() {
 		n += wire.ItemHeaderLen + payload.MaxAck
 	}
@@ -130,6 +143,9 @@ func (r *receiver) pendingLen() int {
 // appendPending appends all the items that are waiting, and counts them as sent.
 func (r *receiver) appendPending(b []byte, now time.Duration) []byte {
 	f := &r.feedback
+	if f.hasRepairs() && r.header.Format >= wire.Format2 {
+		b = wire.AppendFeedback(b, wire.FailedIn, []byte{uint8(f.failedIn >> 8), uint8(f.failedIn)})
+	}
 	for kind, ids := range f.repairs {
 		b = wire.AppendFeedback(b, wire.FeedbackKind(kind+1), ids)
 	}

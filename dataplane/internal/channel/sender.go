@@ -13,9 +13,6 @@ import (
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
 )
 
-// carefulTime is how long each record gets its own check value, after the receiver has asked for a repair.
-const carefulTime = 10 * time.Second
-
 // SenderSetup is what one Sender is given.
 type SenderSetup struct {
 	Config *Config
@@ -50,6 +47,7 @@ type Sender struct {
 	bundle        bundle
 	lone          loneFrame
 	steady        steady
+	repairs       repairs
 
 	// These buffers hold a packet with its checksum zeroed, a record, and that record after payload coding.
 	zeroed, data, coded []byte
@@ -108,6 +106,7 @@ func (s *Sender) SetHurried(hurried bool) { s.hurried = hurried }
 func (s *Sender) Reset() int {
 	dropped := s.held()
 	s.bundle.nextGeneration()
+	s.repairs.reset()
 	s.lone.frame = s.lone.frame[:0]
 	s.steady.close()
 	s.envelopes.Reset()
@@ -129,27 +128,17 @@ func (s *Sender) Feedback(items []byte, cost int, now time.Duration) {
 	if s.terms.Format >= wire.Format2 {
 		s.credit.spend(cost)
 	}
+	failedIn := s.repairs.frames // Format 1 does not say, so every request counts as new.
 	for kind, data := range wire.Feedback(items) {
 		switch {
+		case kind == wire.FailedIn && len(data) >= 2:
+			failedIn = s.repairs.frameOf(binary.BigEndian.Uint16(data))
 		case kind < wire.ROHCFeedback:
-			s.repair(kind, data, now)
+			s.repair(kind, data, failedIn, now)
 		case kind == wire.HistoryAck && s.history != nil:
 			s.history.Acknowledge(data)
 		case s.codec != nil:
 			s.codec.Feedback(kind, data, now)
-		}
-	}
-}
-
-func (s *Sender) repair(kind wire.FeedbackKind, ids []byte, now time.Duration) {
-	s.bundle.carefulUntil = now + carefulTime
-	s.steady.close()
-	for ; len(ids) >= 2; ids = ids[2:] {
-		id := binary.BigEndian.Uint16(ids)
-		if kind == wire.RefreshEnvelopes {
-			s.envelopes.Refresh(id)
-		} else if s.codec != nil {
-			s.codec.Refresh(coding.Context{Kind: kind, ID: id})
 		}
 	}
 }

@@ -19,6 +19,9 @@ const (
 	helloBurst    = 4
 	// deadTime is the silence after which frames cross as they are.
 	deadTime = 2 * time.Second
+	// For searchTime after that, hellos go on at every probeInterval. Frames that cross
+	// as they are may be filling the modem, and then most hellos are lost with them.
+	searchTime = 8 * time.Second
 )
 
 var (
@@ -45,9 +48,13 @@ type greeter struct {
 	last    Greeting // from the peer that answered our challenge
 	heardAt time.Duration
 	// quiet is set while both ends send format 2, in which hellos all but stop.
-	quiet     bool
-	refusal   State // why some other hello was refused
-	refusedAt time.Duration
+	quiet bool
+	// lapsed is set from when the peer is taken for dead until its next hello.
+	lapsed bool
+	// searchUntil is when the search for a peer that fell silent slows down.
+	searchUntil time.Duration
+	refusal     State // why some other hello was refused
+	refusedAt   time.Duration
 
 	sent     wire.Hello
 	sentAt   time.Duration
@@ -62,7 +69,7 @@ type greeter struct {
 func newGreeter(boot uint64, now time.Duration) greeter {
 	return greeter{
 		challenge: uint32(boot>>8) | 1, heardAt: now - deadTime, refusedAt: now - deadTime,
-		owed: true, earliest: now - helloBurst*probeInterval, sentAt: now, greetAt: now,
+		lapsed: true, owed: true, earliest: now - helloBurst*probeInterval, sentAt: now, searchUntil: now, greetAt: now,
 	}
 }
 
@@ -116,6 +123,7 @@ func (p *Peer) Take(g Greeting, now time.Duration) error {
 	}
 	p.last = g
 	p.heardAt = now
+	p.lapsed = false
 	p.quiet = p.format() >= wire.Format2 && g.Heard == p.config.Boot && g.Flags&(wire.Bundling|wire.Leaving) == wire.Bundling
 	p.liveness.heard(now)
 	p.NoteLanes(g.Lanes)
@@ -141,7 +149,11 @@ func (p *Peer) silentSince() time.Duration {
 	if p.quiet {
 		return p.liveness.silentSince()
 	}
-	return p.heardAt
+	if p.lapsed {
+		return p.heardAt
+	}
+	// A full modem drops hellos along with all else. If that stopped the bundles, the modem would be fuller still.
+	return max(p.heardAt, p.liveness.heardAt())
 }
 
 func (p *Peer) alive(now time.Duration) bool { return now-p.silentSince() < deadTime }
@@ -166,7 +178,11 @@ func (p *Peer) state(now time.Duration) State {
 // review gives the lanes a new agreement if anything that they need has changed.
 func (p *Peer) review(now time.Duration) {
 	// Only a hello brings back a peer that was taken for dead.
-	p.quiet = p.quiet && p.alive(now)
+	if !p.lapsed && !p.alive(now) && p.last.Flags&wire.Leaving == 0 {
+		p.searchUntil = now + searchTime
+	}
+	p.lapsed = !p.alive(now)
+	p.quiet = p.quiet && !p.lapsed
 
 	old := p.agreement.Load()
 	next := *old
@@ -211,6 +227,9 @@ func (p *Peer) Greet(now time.Duration) (hello wire.Hello, due bool) {
 	if now < p.helloTime() {
 		return hello, false
 	}
+	if now >= p.beaconTime() {
+		p.liveness.spendBeacon()
+	}
 	p.sent = hello
 	p.sentAt = now
 	p.owed = false
@@ -220,10 +239,20 @@ func (p *Peer) Greet(now time.Duration) (hello wire.Hello, due bool) {
 }
 
 func (p *Peer) helloTime() time.Duration {
+	due := min(p.sentAt+p.interval, p.beaconTime())
 	if p.owed {
-		return min(p.sentAt+p.interval, p.earliest)
+		return min(due, p.earliest)
 	}
-	return p.sentAt + p.interval
+	return due
+}
+
+// beaconTime returns when to send a hello because a steady stream from the peer has stopped. If that is an
+// outage, the peer's own hellos will wait behind all that it now sends uncompressed, and ours will not.
+func (p *Peer) beaconTime() time.Duration {
+	if !p.quiet || !p.liveness.hasBeacon() {
+		return math.MaxInt64
+	}
+	return max(p.liveness.heardAt()+deadTime, p.sentAt+helloInterval)
 }
 
 // Deadline returns when Greet must next be called.
@@ -268,6 +297,9 @@ func (p *Peer) nextHello(now time.Duration) (wire.Hello, time.Duration) {
 		return hello, p.liveness.idle
 	case agreed.State != Up && agreed.State != Leaving:
 		hello.Flags |= wire.Answer
+		if now < p.searchUntil {
+			return hello, probeInterval
+		}
 	}
 	return hello, helloInterval
 }

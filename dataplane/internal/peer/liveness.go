@@ -19,6 +19,9 @@ const (
 	confirmGrace = 500 * time.Millisecond
 	// livenessGrain spares the lanes from writing to shared memory for each bundle.
 	livenessGrain = 20 * time.Millisecond
+	// Hearing the peer steadily for beaconCost grains earns one hello for when it falls silent, up to maxBeacons.
+	beaconCost = 16
+	maxBeacons = 12
 )
 
 func (c *Config) idleInterval() time.Duration {
@@ -35,6 +38,8 @@ type liveness struct {
 	lastHeard atomic.Int64
 	// firstSent is when the first bundle left after lastHeard. An earlier time means that none has.
 	firstSent atomic.Int64
+	// grains counts those that have not been spent on hellos.
+	grains atomic.Int32
 }
 
 func (l *liveness) start(idle, now time.Duration) {
@@ -44,10 +49,21 @@ func (l *liveness) start(idle, now time.Duration) {
 }
 
 func (l *liveness) heard(now time.Duration) {
-	if int64(now-livenessGrain) >= l.lastHeard.Load() {
-		l.lastHeard.Store(int64(now))
+	silence := now - l.heardAt()
+	if silence < livenessGrain {
+		return
+	}
+	l.lastHeard.Store(int64(now))
+	if silence < probeInterval && l.grains.Load() < maxBeacons*beaconCost {
+		l.grains.Add(1)
 	}
 }
+
+func (l *liveness) hasBeacon() bool { return l.grains.Load() >= beaconCost }
+
+func (l *liveness) spendBeacon() { l.grains.Add(-beaconCost) }
+
+func (l *liveness) heardAt() time.Duration { return time.Duration(l.lastHeard.Load()) }
 
 func (l *liveness) sent(now time.Duration) {
 	heard := l.lastHeard.Load()
@@ -58,7 +74,7 @@ func (l *liveness) sent(now time.Duration) {
 
 // silentSince returns the time from which the peer's silence counts. It may be in the future.
 func (l *liveness) silentSince() time.Duration {
-	heard := time.Duration(l.lastHeard.Load())
+	heard := l.heardAt()
 	if sent := time.Duration(l.firstSent.Load()); sent > heard {
 		return min(heard+l.idle, sent+confirmGrace)
 	}

@@ -7,7 +7,8 @@ type FeedbackKind uint8
 
 // The first four kinds hold 16-bit identifiers of state that the receiver
 // found missing or wrong. The next two hold a codec's own feedback. The rest
-// are for format 2: one for its payload coder, and two for finding the path's rate.
+// are for format 2: one for its payload coder, two for finding the path's rate, and the
+// Sequence of the frame that brought about the requests after it.
 const (
 	RefreshEnvelopes FeedbackKind = iota + 1
 	RefreshROHC
@@ -18,6 +19,7 @@ const (
 	HistoryAck
 	PathProbe
 	PathReport
+	FailedIn
 )
 
 const (
