@@ -28,6 +28,8 @@ type Config struct {
 	Feed, Tap [NumSides]int
 	// Sealed has the kernel forward nothing between the ports. A routed link has no WAN port, and gives it index 0.
 	Sealed bool
+	// HearsRadio steers the bandwidth notifications that come in at the WAN port to shard 0.
+	HearsRadio bool
 }
 
 // The firewall marks that [Classifier.JoinBox] goes by, as in classify.c.
@@ -73,6 +75,7 @@ func Load(config Config) (*Classifier, error) {
 	c := &Classifier{shards: config.Shards}
 	if err := errors.Join(
 		specs.LinkType.Set(config.EtherType), specs.Shards.Set(uint32(config.Shards)), specs.Sealed.Set(config.Sealed),
+		specs.HearsRadio.Set(config.HearsRadio),
 		specs.PortIfindex.Set(words(config.Ifindex)), specs.PortMac.Set(config.MAC),
 		specs.FeedIfindex.Set(words(config.Feed)), specs.TapIfindex.Set(words(config.Tap)),
 		specs.HasQueues.Set([...]bool{config.Queues[LAN] > 1, config.Queues[WAN] > 1}), specs.WanMtu.Set(uint32(config.WANMTU)),

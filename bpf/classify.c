@@ -36,6 +36,7 @@ struct rule {
 /* Fixed when the programs are loaded. */
 volatile const __u16 link_type;
 volatile const bool sealed;
+volatile const bool hears_radio;
 volatile const __u32 shards = 1;
 volatile const __u32 wan_mtu;
 volatile const __u32 port_ifindex[SIDES], feed_ifindex[SIDES], tap_ifindex[SIDES]; /* the last two are a relay's, or 0 */
@@ -115,6 +116,15 @@ static __always_inline bool is_control(const struct frame *f)
 		return false;
 	return (to[1] == 0x80 && to[2] == 0xc2 && to[3] == 0 && to[4] == 0 && to[5] < 0x10) ||
 	       (to[1] == 0x00 && to[2] == 0x0c && to[3] == 0xcc && to[4] == 0xcc);
+}
+
+/* Reports whether a frame may be a bandwidth notification (ITU-T G.8013), before parse_network has moved on. */
+static __always_inline bool is_notification(struct xdp_md *ctx, const struct frame *f)
+{
+	enum { GENERIC_NOTIFICATION = 32 };
+	__u8 level_and_opcode[2];
+
+	return f->type == ETH_P_CFM && load(ctx, f->at, level_and_opcode) && level_and_opcode[1] == GENERIC_NOTIFICATION;
 }
 
 static __always_inline bool is_port_mac(const __u8 *to, enum side side)
@@ -282,6 +292,8 @@ int classify_wan(struct xdp_md *ctx)
 	/* Every version of the link format has the sender's lane in the low half of its second byte. */
 	if (f.type == link_type)
 		return steer(ctx, WAN, load(ctx, f.at, header) ? header[1] & 0x0f : 0, false);
+	if (hears_radio && is_notification(ctx, &f))
+		return steer(ctx, WAN, 0, !sealed);
 	if (audience_of(f.ethernet.h_dest, f.type, WAN) == THIS_BOX)
 		return XDP_PASS;
 	parse_network(ctx, &f);

@@ -50,6 +50,7 @@ const (
 	classifyVarFeedIfindex  = "feed_ifindex"
 	classifyVarHasAddress   = "has_address"
 	classifyVarHasQueues    = "has_queues"
+	classifyVarHearsRadio   = "hears_radio"
 	classifyVarLinkType     = "link_type"
 	classifyVarPeerLanes    = "peer_lanes"
 	classifyVarPortIfindex  = "port_ifindex"
@@ -130,6 +131,7 @@ type classifyVariableSpecs struct {
 	FeedIfindex *ebpf.VariableSpec `ebpf:"feed_ifindex"`
 	HasAddress  *ebpf.VariableSpec `ebpf:"has_address"`
 	HasQueues   *ebpf.VariableSpec `ebpf:"has_queues"`
+	HearsRadio  *ebpf.VariableSpec `ebpf:"hears_radio"`
 	LinkType    *ebpf.VariableSpec `ebpf:"link_type"`
 	PeerLanes   *ebpf.VariableSpec `ebpf:"peer_lanes"`
 	PortIfindex *ebpf.VariableSpec `ebpf:"port_ifindex"`
@@ -189,6 +191,7 @@ type classifyVariables struct {
 	FeedIfindex *ebpf.Variable `ebpf:"feed_ifindex"`
 	HasAddress  *ebpf.Variable `ebpf:"has_address"`
 	HasQueues   *ebpf.Variable `ebpf:"has_queues"`
+	HearsRadio  *ebpf.Variable `ebpf:"hears_radio"`
 	LinkType    *ebpf.Variable `ebpf:"link_type"`
 	PeerLanes   *ebpf.Variable `ebpf:"peer_lanes"`
 	PortIfindex *ebpf.Variable `ebpf:"port_ifindex"`

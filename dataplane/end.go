@@ -47,6 +47,7 @@ type End struct {
 	peer     *link.Peer
 	pacer    *sched.Pacer
 	governor *rate.Governor
+	radio    radioListener
 	shards   []*Shard
 }
 
@@ -78,6 +79,10 @@ func NewEnd(config Config, ports []Ports, now time.Duration) (*End, error) {
 		e.shards = append(e.shards, s)
 	}
 	e.shards[0].govern(e.governor, e.shards[1:])
+	if config.RateSource == RadioRate {
+		e.radio.governor = e.governor
+		e.shards[0].radio = &e.radio
+	}
 	return e, nil
 }
 

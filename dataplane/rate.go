@@ -1,8 +1,10 @@
 package dataplane
 
 import (
+	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/lane"
 	"github.com/hcappliance/hcappliance/dataplane/internal/rate"
@@ -58,8 +60,27 @@ func (e *End) SetRate(bits int64) error {
 // Rate returns how the end is paced now.
 func (e *End) Rate() RateStatus {
 	s := RateStatus{Source: e.config.RateSource, Ceiling: e.governor.Ceiling(), Current: e.pacer.Rate()}
-	s.Notifications, s.BadNotifications = e.governor.Notifications()
+	s.Notifications, s.BadNotifications = e.radio.followed.Load(), e.radio.ignored.Load()
 	return s
+}
+
+// radioListener gives a governor the radio's notifications, and counts them.
+type radioListener struct {
+	governor          *rate.Governor
+	followed, ignored atomic.Uint64
+}
+
+// listen looks through a batch from the WAN. Notifications then go on to the LAN, where a router may want them too.
+func (r *radioListener) listen(frames [][]byte, now time.Duration) {
+	for _, frame := range frames {
+		switch n, err := rate.ParseNotification(frame); {
+		case err == nil:
+			r.followed.Add(1)
+			r.governor.Follow(n, now)
+		case errors.Is(err, rate.ErrBadNotification):
+			r.ignored.Add(1)
+		}
+	}
 }
 
 // sharedTotals is a shard's bytes on the WAN, as of its last step.

@@ -36,6 +36,7 @@ type Shard struct {
 
 	// Shard 0 has the governor and its path. The others share their totals with it.
 	governor *rate.Governor
+	radio    *radioListener // nil unless the rate follows the radio
 	path     *path
 	totals   sharedTotals
 
@@ -94,7 +95,9 @@ func (s *Shard) readWAN() int {
 	s.lanFull = !s.lan.Ready()
 	if !s.lanFull && len(s.fromWAN) == 0 {
 		s.fromWAN = s.wanBatch[:s.wan.Receive(s.wanBatch[:])]
-		s.listenToRadio()
+		if s.radio != nil {
+			s.radio.listen(s.fromWAN, s.now)
+		}
 	}
 	taken := 0
 	for ; !s.lanFull && len(s.fromWAN) > 0; taken++ {
@@ -102,16 +105,6 @@ func (s *Shard) readWAN() int {
 		s.fromWAN = s.fromWAN[1:]
 	}
 	return taken
-}
-
-// listenToRadio shows the governor a new batch. Notifications then go on to the LAN, where a router may want them too.
-func (s *Shard) listenToRadio() {
-	if s.governor == nil || !s.governor.Listens() {
-		return
-	}
-	for _, frame := range s.fromWAN {
-		s.governor.Notice(frame, s.now)
-	}
 }
 
 // readLAN sends a batch, and returns how many frames it took. Frames that the WAN cannot take

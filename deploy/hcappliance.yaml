@@ -56,6 +56,8 @@
 
 # The modem's rate in bits a second. With it, frames queue here and priority traffic goes first.
 #wan-rate: 2M
+# fixed, delay or eth-bn. With the last two, wan-rate is the ceiling.
+#rate-source: fixed
 #queue-time: 200ms
 #priority-dscp: [EF, VOICE-ADMIT, CS5, CS6, CS7]
 #priority-pcp: 5-7

@@ -21,7 +21,7 @@ func newRun() *cobra.Command {
 		Short: "Run the appliance",
 		Long: `Run the appliance between two ports, or between one port and a routed link.
 
-SIGHUP reloads the bypass and RTP rules, the log level, and the peers and keys of a
+SIGHUP reloads the WAN rate, the bypass and RTP rules, the log level, and the peers and keys of a
 routed, encrypted or shared link. SIGINT and SIGTERM stop it in good order. However
 it stops, a routed or encrypted link fails closed. On any other, the ports go on
 forwarding frames as they are, until "hcappliance detach".`,

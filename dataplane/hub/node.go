@@ -180,11 +180,19 @@ func (n *Node) takeNext() {
 
 // listenToRadio applies a bandwidth notification to every peer, since it is about the port that they share.
 func (n *Node) listenToRadio(frame []byte) {
-	if n.config.RateSource != dataplane.RadioRate || !rate.IsNotification(frame) {
+	if n.config.RateSource != dataplane.RadioRate {
 		return
 	}
+	notification, err := rate.ParseNotification(frame)
+	if errors.Is(err, rate.ErrBadNotification) {
+		n.own.BadNotifications++
+	}
+	if err != nil {
+		return
+	}
+	n.own.Notifications++
 	for _, m := range n.members {
-		m.governor.Notice(frame, n.now)
+		m.governor.Follow(notification, n.now)
 		n.agenda.touch(m)
 	}
 }

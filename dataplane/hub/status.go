@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 )
@@ -51,8 +50,8 @@ type Status struct {
 	Stations int
 	// Rate is the one in use, or 0.
 	Rate int64
-	// Pacing says where that comes from.
-	Pacing dataplane.RateStatus
+	// Ceiling is the operator's rate, below which Config.RateSource may have put that.
+	Ceiling int64
 	// Handshakes counts the sessions, Moves the changes of address within one, and Failovers the changes of hub.
 	Handshakes, Moves, Failovers uint64
 	// Stats has in its WAN bytes the handshakes, and for each packet the seal and the Ethernet, IP and UDP headers.
@@ -90,6 +89,8 @@ type Totals struct {
 	Unsealed uint64
 	// Local counts the frames that went nowhere, because their destination is on the side that they came from.
 	Local uint64
+	// Notifications and BadNotifications are as in dataplane.RateStatus.
+	Notifications, BadNotifications uint64
 }
 
 func (t *Totals) add(s *Status) {
@@ -104,9 +105,8 @@ func (m *member) status() Status {
 		Closed: m.out.open == nil && !m.isUp(), Stations: m.side.Stations(), Rate: m.out.pacer.Rate(), Refused: m.refused,
 		Handshakes: counters.Handshakes, Moves: counters.Moves, Failovers: counters.Failovers,
 	}
-	if g := m.governor; g != nil {
-		s.Pacing = dataplane.RateStatus{Source: m.config.RateSource, Ceiling: g.Ceiling(), Current: s.Rate}
-		s.Pacing.Notifications, s.Pacing.BadNotifications = g.Notifications()
+	if m.governor != nil {
+		s.Ceiling = m.governor.Ceiling()
 	}
 	if m.lane != nil {
 		s.Status = (*link.Peer)(m.link).Status()

@@ -19,7 +19,7 @@ import (
 
 const topFlows = 10
 
-// Appliance is one end of a link on live ports. Any goroutine may call Status, SetRules and SetPeers.
+// Appliance is one end of a link on live ports. Any goroutine may call Status, SetRules, SetRate and SetPeers.
 type Appliance struct {
 	log     *slog.Logger
 	started time.Time
@@ -196,6 +196,7 @@ func (a *Appliance) Status() Status {
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
 	s := a.past
+	s.Rate.Source, s.Rate.Ceiling = a.config.RateSource, a.config.Rate
 	s.Uptime, s.Healthy = time.Since(a.started), time.Since(a.watched) < stuckTime
 	if e := a.engine; e != nil {
 		e.addCounts(&s)
@@ -222,6 +223,22 @@ func (a *Appliance) SetRules(rules rule.Set) error {
 		}
 	}
 	a.config.Rules = rules
+	return nil
+}
+
+// SetRate replaces Config.Rate at once. A bad rate changes nothing.
+func (a *Appliance) SetRate(bits int64) error {
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	if err := a.config.CheckRate(bits); err != nil {
+		return err
+	}
+	if a.engine != nil {
+		if err := a.engine.end.SetRate(bits); err != nil {
+			return err
+		}
+	}
+	a.config.Rate = bits
 	return nil
 }
 

@@ -26,6 +26,9 @@ func (*Appliance) Status() Status { return Status{} }
 // SetRules fails on this system.
 func (*Appliance) SetRules(rule.Set) error { return errNotLinux }
 
+// SetRate fails on this system.
+func (*Appliance) SetRate(int64) error { return errNotLinux }
+
 // SetPeers fails on this system.
 func (*Appliance) SetPeers(Peering) error { return errNotLinux }
 

@@ -86,7 +86,9 @@ type Status struct {
 	Workers int
 	Ports   [bpf.NumSides]PortStatus
 	// Peer, on a hub, is that of the first remote that is up.
-	Peer    link.Status
+	Peer link.Status
+	// Rate is how the WAN is paced. On a hub it is for the peer that Peer describes.
+	Rate    dataplane.RateStatus
 	Peering PeeringStatus
 	// Link counts what went through the shards, and Classifier what came in at the ports.
 	Link       link.Stats

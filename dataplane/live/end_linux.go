@@ -17,6 +17,7 @@ const leaveTime = 2 * time.Second
 type end interface {
 	shards() []shard
 	setRules(rule.Set) error
+	SetRate(bits int64) error
 	// peerLanes is the number of shards that the far end sends from.
 	peerLanes() int
 	// leave tells the far ends to send no more bundles, and hasLeft reports whether they have heard.
@@ -67,6 +68,9 @@ func (p pairEnd) addCounts(s *Status) {
 	stats := p.Stats()
 	s.Link.Add(&stats)
 	s.Panics += p.Panics()
+	rate := p.Rate()
+	s.Rate.Notifications += rate.Notifications
+	s.Rate.BadNotifications += rate.BadNotifications
 	s.Peer.Restarts += p.Peer().Status().Restarts
 }
 
@@ -74,5 +78,6 @@ func (p pairEnd) describe(s *Status) {
 	restarts := s.Peer.Restarts
 	s.Peer = p.Peer().Status()
 	s.Peer.Restarts = restarts
+	s.Rate.Current = p.Rate().Current
 	s.TopFlows = p.TopFlows(topFlows)
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/panjf2000/ants/v2"
 
 	"github.com/hcappliance/hcappliance/bpf"
+	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/host/netport"
@@ -102,7 +103,7 @@ func (e *engine) attach(config *Config, found []*netport.Port) (shards int, err 
 		} else if shards == 0 {
 			shards = max(1, min(e.ports[bpf.LAN].RxQueues, runtime.NumCPU()-1, link.MaxLanes))
 		}
-		if err := e.load(config.EtherType, shards); err != nil {
+		if err := e.load(config, shards); err != nil {
 			return 0, err
 		}
 		settled := true
@@ -127,8 +128,9 @@ func checkPort(p *netport.Port) error {
 	return p.Free()
 }
 
-func (e *engine) load(etherType uint16, shards int) error {
-	config := bpf.Config{EtherType: etherType, Shards: shards, Queues: [...]int{1, 1}, Sealed: e.sealed}
+func (e *engine) load(c *Config, shards int) error {
+	config := bpf.Config{EtherType: c.EtherType, Shards: shards, Queues: [...]int{1, 1}, Sealed: e.sealed}
+	config.HearsRadio = c.RateSource == dataplane.RadioRate
 	if !e.sealed {
 		config.WANMTU = e.ports[bpf.WAN].MTU
 	}

@@ -79,6 +79,8 @@ func (n *nodeEnd) addCounts(s *Status) {
 	s.Panics += n.Panics()
 	s.Peering.Refused.Add(totals.Refused)
 	s.Peering.Strangers += totals.Strangers
+	s.Rate.Notifications += totals.Notifications
+	s.Rate.BadNotifications += totals.BadNotifications
 	s.Peering.Busy += totals.Busy
 	s.Peering.Unsealed += totals.Unsealed
 	if n.socket != nil {
@@ -97,7 +99,9 @@ func (n *nodeEnd) describe(s *Status) {
 		s.Peering.Local = n.socket.Local()
 	}
 	if len(peers) > 0 {
-		s.Peer = peers[max(0, slices.IndexFunc(peers, func(p hub.Status) bool { return p.State == link.Up }))].Status
+		first := &peers[max(0, slices.IndexFunc(peers, func(p hub.Status) bool { return p.State == link.Up }))]
+		s.Peer = first.Status
+		s.Rate.Ceiling, s.Rate.Current = first.Ceiling, first.Rate
 		s.Peer.Restarts = 0
 	}
 	for i := range peers {

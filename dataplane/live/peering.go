@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 
+	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/hub"
 	"github.com/hcappliance/hcappliance/internal/host/udp"
 )
@@ -70,6 +71,8 @@ func (c *Config) checkPeering() error {
 		return errors.New("a routed link is not on a shared segment: leave out --segment")
 	case c.Routed() && c.PassCarrier:
 		return errors.New("a routed link has no WAN port whose carrier could be passed on: leave out --pass-carrier")
+	case c.Routed() && c.RateSource == dataplane.RadioRate:
+		return errors.New("a routed link has no WAN port on which to hear a radio: use --rate-source delay")
 	case c.Workers > 1:
 		return errors.New("a routed, encrypted or shared link runs on one shard: leave out --workers")
 	}

@@ -52,8 +52,8 @@ type Path interface {
 	Totals() Totals
 }
 
-// Governor keeps a pacer at the rate of one direction of a link. Any goroutine may call Ceiling,
-// SetCeiling and Notifications. The other methods are for the one that runs lane 0.
+// Governor keeps a pacer at the rate of one direction of a link. Any goroutine may call
+// Ceiling and SetCeiling. The other methods are for the one that runs lane 0.
 type Governor struct {
 	source  Source
 	pacer   Pacer
@@ -70,8 +70,7 @@ type Governor struct {
 	probedTraffic uint64
 	items         [wire.ItemHeaderLen + wire.ReportLen]byte
 
-	radio             radio
-	followed, ignored atomic.Uint64
+	radio radio
 }
 
 // New returns a governor, and sets the pacer's rate. maxFrame is the cost of the longest frame.
@@ -97,11 +96,6 @@ func (g *Governor) Ceiling() int64 { return g.ceiling.Load() }
 func (g *Governor) SetCeiling(ceiling int64) {
 	g.ceiling.Store(ceiling)
 	g.apply()
-}
-
-// Notifications returns how many of the radio's were followed, and how many were malformed or absurd.
-func (g *Governor) Notifications() (followed, ignored uint64) {
-	return g.followed.Load(), g.ignored.Load()
 }
 
 func (g *Governor) setLimit(limit int64, ends time.Duration) {
@@ -188,21 +182,8 @@ func (g *Governor) takeReport(report wire.Report, now time.Duration) {
 	g.apply()
 }
 
-// Listens reports whether Notice is to be shown the frames from the WAN.
-func (g *Governor) Listens() bool { return g.source == Radio }
-
-// Notice follows a frame from the WAN if it is a bandwidth notification.
-func (g *Governor) Notice(frame []byte, now time.Duration) {
-	pdu := notificationIn(frame)
-	if pdu == nil {
-		return
-	}
-	n, ok := parseNotification(pdu)
-	if !ok {
-		g.ignored.Add(1)
-		return
-	}
-	g.followed.Add(1)
+// Follow takes a notification. It is for a governor whose source is Radio.
+func (g *Governor) Follow(n Notification, now time.Duration) {
 	g.radio.follow(n, g.ceiling.Load(), g.wanted(), now)
 	g.setLimit(g.radio.limitAt(now))
 	g.apply()

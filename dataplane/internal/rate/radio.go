@@ -2,6 +2,7 @@ package rate
 
 import (
 	"encoding/binary"
+	"errors"
 	"time"
 
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
@@ -38,37 +39,38 @@ const (
 	drainTime    = 4 * time.Second
 )
 
-// notification is what a radio says of itself.
-type notification struct {
-	current int64 // bits a second
-	period  time.Duration
+var (
+	// ErrNotNotification is a frame of any other kind.
+	ErrNotNotification = errors.New("frame is no bandwidth notification")
+	// ErrBadNotification is one that is malformed or absurd.
+	ErrBadNotification = errors.New("bandwidth notification is malformed or absurd")
+)
+
+// Notification is what a radio says of itself.
+type Notification struct {
+	// Current is in bits a second, and Period is how often the radio repeats it.
+	Current int64
+	Period  time.Duration
 }
 
-// notificationIn returns the OAM PDU of a frame that is, or was cut short from, a bandwidth notification. Otherwise it returns nil.
-// classify.c steers the same frames to a shard.
-func notificationIn(frame []byte) []byte {
+// ParseNotification reads a frame from the WAN. A radio that carries nothing
+// loses its traffic whatever the rate, so a bandwidth of 0 counts as absurd.
+func ParseNotification(frame []byte) (Notification, error) {
 	etherType, pdu := dissect.SkipTags(frame)
 	switch {
 	case etherType != header.EtherTypeCFM, len(pdu) <= opcodeAt, pdu[opcodeAt] != opcodeGeneric:
-		return nil
+		return Notification{}, ErrNotNotification
 	case len(pdu) > subOpcodeAt && pdu[subOpcodeAt] != subOpcodeBandwidth:
-		return nil
-	}
-	return pdu
-}
-
-// IsNotification reports whether Notice would act on a frame.
-func IsNotification(frame []byte) bool { return notificationIn(frame) != nil }
-
-// parseNotification refuses a message that is malformed or absurd. A radio that carries nothing
-// loses its traffic whatever the rate, so a bandwidth of 0 is refused too.
-func parseNotification(pdu []byte) (n notification, ok bool) {
-	if len(pdu) < notificationLen || int(pdu[tlvOffsetAt]) < notificationLen-subOpcodeAt {
-		return n, false
+		return Notification{}, ErrNotNotification
+	case len(pdu) < notificationLen, int(pdu[tlvOffsetAt]) < notificationLen-subOpcodeAt:
+		return Notification{}, ErrBadNotification
 	}
 	nominal, current := binary.BigEndian.Uint32(pdu[nominalAt:]), binary.BigEndian.Uint32(pdu[currentAt:])
-	n = notification{current: int64(current) * megabit, period: periods[pdu[flagsAt]&periodMask]}
-	return n, n.period != 0 && current != 0 && current <= nominal && nominal <= maxMegabits
+	period := periods[pdu[flagsAt]&periodMask]
+	if period == 0 || current == 0 || current > nominal || nominal > maxMegabits {
+		return Notification{}, ErrBadNotification
+	}
+	return Notification{int64(current) * megabit, period}, nil
 }
 
 // lifetime is how long a notification holds: three and a half periods, as other OAM defects do.
@@ -80,16 +82,16 @@ type radio struct {
 	drainUntil, expires time.Duration
 }
 
-func (r *radio) follow(n notification, ceiling, rate int64, now time.Duration) {
-	if n.current >= ceiling {
+func (r *radio) follow(n Notification, ceiling, rate int64, now time.Duration) {
+	if n.Current >= ceiling {
 		*r = radio{}
 		return
 	}
-	if n.current < rate {
+	if n.Current < rate {
 		r.drainUntil = now + drainTime
 	}
-	r.current = n.current
-	r.expires = now + lifetime(n.period)
+	r.current = n.Current
+	r.expires = now + lifetime(n.Period)
 }
 
 // limitAt returns the rate that the radio allows, or 0 if it sets no limit, and until when.

@@ -3,11 +3,13 @@ package config
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
 
 	"github.com/spf13/pflag"
 
+	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/live"
 )
 
@@ -55,6 +57,9 @@ func (s *Settings) LoadAppliance() (*Appliance, error) {
 	if a.Pprof && a.MetricsAddr == "" {
 		return nil, errors.New("pprof is served on the metrics address, which is off: give --metrics-addr")
 	}
+	if !v.paced() && a.RateSource != dataplane.FixedRate {
+		return nil, fmt.Errorf("the rate source %v needs a ceiling: give the link's highest rate as --wan-rate", a.RateSource)
+	}
 	if !v.paced() && v.flags.Changed("queue-time") {
 		a.Warnings = append(a.Warnings, "queue-time has no effect without wan-rate")
 	}
@@ -65,7 +70,7 @@ func (s *Settings) LoadAppliance() (*Appliance, error) {
 }
 
 // reloadable lists the keys that take effect without a restart.
-var reloadable = []string{"bypass", "rtp", "log-level"}
+var reloadable = []string{"bypass", "rtp", "log-level", "wan-rate"}
 
 // reloadablePeering lists those that also do on a link with handshakes, while it stays of one kind.
 var reloadablePeering = []string{"peers", "peer", "key-file", "old-key-file"}
@@ -77,6 +82,8 @@ func (a *Appliance) NeedsRestart(next *Appliance) (keys []string) {
 		switch key {
 		case "key-file":
 			differs = !bytes.Equal(a.Key, next.Key)
+		case "priority-dscp": // A first rate brings a default with it.
+			differs = differs || next.Rate != 0 && a.Priority.DSCP != next.Priority.DSCP
 		case "rules":
 			differs = differs || a.SCHCRules != nil && a.SCHCRules.Fingerprint() != next.SCHCRules.Fingerprint()
 		}

@@ -23,6 +23,8 @@ var formats = map[string]int{"1": 1, "2": 2}
 
 var payloads = map[string]link.Payload{"auto": link.PayloadAuto, "on": link.PayloadOn, "off": link.PayloadOff}
 
+var rateSources = map[string]dataplane.RateSource{"fixed": dataplane.FixedRate, "delay": dataplane.DelayRate, "eth-bn": dataplane.RadioRate}
+
 // dataplane returns the settings of one end of a link, not yet checked as a whole.
 func (v *values) dataplane() (c dataplane.Config, err error) {
 	c = dataplane.DefaultConfig()
@@ -30,6 +32,7 @@ func (v *values) dataplane() (c dataplane.Config, err error) {
 	c.EtherType, c.MaxFlows, c.Simplex, c.Rate = v.etherType, v.maxFlows, v.simplex, v.rate
 	c.Rules, c.RTPPorts = rule.Set{Bypass: v.bypass, RTP: v.rtp}, slices.Concat(v.rtpPorts...)
 	c.Format, c.Payload = formats[v.linkFormat], payloads[v.payload]
+	c.RateSource = rateSources[v.rateSource]
 	v.setTiming(&c)
 	for _, context := range v.contexts {
 		if was := c.Contexts[context.number]; was.IsValid() && was != context.prefix {

@@ -41,6 +41,7 @@ type values struct {
 
 	workers, priorityTag                                          int
 	rate                                                          int64
+	rateSource                                                    string
 	queueTime                                                     time.Duration
 	priorityDSCP, priorityPCP                                     []uint64
 	xdp, metricsAddr, logLevel, logFormat                         string
@@ -107,7 +108,8 @@ func (v *values) controlFlags(f *pflag.FlagSet) {
 func (v *values) liveFlags(f *pflag.FlagSet) {
 	count(f, &v.workers, "workers", 0, 0, link.MaxLanes, "`number` of shards (default: one for each LAN queue, leaving a core free)")
 	toggle(f, &v.simplex, "simplex", "serve a one-way link: no hellos and no feedback")
-	one(f, &v.rate, "wan-rate", "0", parseRate, "pace the WAN port to the modem's `rate` in bits a second, such as 64k or 10M")
+	one(f, &v.rate, "wan-rate", "0", ParseRate, "pace the WAN port to the modem's `rate` in bits a second, such as 64k or 10M")
+	choice(f, &v.rateSource, "rate-source", dataplane.FixedRate.String(), "what the pacer follows, with --wan-rate as its ceiling", "fixed", "delay", "eth-bn")
 	one(f, &v.queueTime, "queue-time", dataplane.DefaultConfig().QueueTime.String(), duration(time.Millisecond, time.Minute), "longest `time` that a frame waits for --wan-rate to allow it")
 	many(f, &v.priorityDSCP, "priority-dscp", parseDSCPs, "`DSCPs` that go first, or none (default with --wan-rate: "+defaultPriorityDSCP+")")
 	many(f, &v.priorityPCP, "priority-pcp", parsePCPs, "802.1p `priorities` that go first, or none (default with --wan-rate: "+defaultPriorityPCP+")")

@@ -67,7 +67,8 @@ func parseEtherType(text string) (uint16, error) {
 // Bits may be spelt out or be a small b. A capital B is bytes, and is refused.
 var rateSyntax = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([kKmMgG]?)(?:(?i:bits?)(?:/s)?|b|bps|b/s)?$`)
 
-func parseRate(text string) (int64, error) {
+// ParseRate reads bits a second, as wan-rate has them.
+func ParseRate(text string) (int64, error) {
 	const most = 1e12
 	parts := rateSyntax.FindStringSubmatch(text)
 	if parts == nil {

@@ -49,7 +49,7 @@ func (v *values) peeringFlags(f *pflag.FlagSet) {
 }
 
 func parseFloodRate(text string) (int64, error) {
-	rate, err := parseRate(text)
+	rate, err := ParseRate(text)
 	if err != nil || rate == 0 {
 		return 0, errors.New("write bits a second, from 8k to 1000G")
 	}

@@ -36,7 +36,7 @@ func newPeerValues() *peerValues {
 	path(p.flags, &p.keyFile, "key-file", "", parsePathOrOff, "")
 	path(p.flags, &p.oldKeyFile, "old-key-file", "", parsePathOrOff, "")
 	many(p.flags, &p.vlans, "vlans", parseVLANs, "")
-	one(p.flags, &p.rate, "wan-rate", "", parseRate, "")
+	one(p.flags, &p.rate, "wan-rate", "", ParseRate, "")
 	return p
 }
 

@@ -166,7 +166,7 @@ func TestRates(t *testing.T) {
 	for text, want := range map[string]int64{
 		"0": 0, "64k": 64e3, "64K": 64e3, "10M": 10e6, "10Mbit": 10e6, "10mbit/s": 10e6, "10 Mbps": 10e6, "2.048Mb/s": 2048e3, "1G": 1e9, "9600": 9600,
 	} {
-		if got, err := parseRate(text); got != want || err != nil {
+		if got, err := ParseRate(text); got != want || err != nil {
 			t.Errorf("%q is %d, %v; want %d", text, got, err, want)
 		}
 	}

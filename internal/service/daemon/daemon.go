@@ -36,6 +36,7 @@ type appliance interface {
 	Run(context.Context) error
 	Status() live.Status
 	SetRules(rule.Set) error
+	SetRate(bits int64) error
 	SetPeers(live.Peering) error
 }
 
@@ -142,6 +143,9 @@ func (d *daemon) reload() {
 	}
 	if err == nil {
 		err = d.appliance.SetRules(next.Rules)
+	}
+	if err == nil {
+		err = d.appliance.SetRate(next.Rate)
 	}
 	if err != nil {
 		reloads.Bad, reloads.LastError = reloads.Bad+1, err.Error()

@@ -22,10 +22,15 @@ import (
 // portless stands in for an appliance.
 type portless struct {
 	stuck, portMissing atomic.Bool
-	looks              atomic.Int64
+	looks, rate        atomic.Int64
 }
 
 func (*portless) SetRules(rule.Set) error { return nil }
+
+func (p *portless) SetRate(bits int64) error {
+	p.rate.Store(bits)
+	return nil
+}
 
 func (*portless) SetPeers(live.Peering) error { return nil }
 

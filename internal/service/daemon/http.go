@@ -24,7 +24,7 @@ const readTimeout = 10 * time.Second
 func (d *daemon) serve(l *listeners) (stop func()) {
 	if l.control != nil {
 		board := d.settings.Board
-		go control.Serve(l.control, d.report, top.Command(board, d.report), sniff.Command(board, d.report), usage.Command(d.ledger, d.report))
+		go control.Serve(l.control, d.report, d.setter(), top.Command(board, d.report), sniff.Command(board, d.report), usage.Command(d.ledger, d.report))
 	}
 	server := &http.Server{
 		Handler: d.handler(), ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelWarn), ConnState: new(clients).note,

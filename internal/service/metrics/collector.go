@@ -33,6 +33,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		s.port("wan", &r.WAN)
 	}
 	s.link(r)
+	s.pacing(&r.Pacing)
 	s.peer(&r.Peer)
 	s.peers(r)
 	s.process(r)

@@ -85,7 +85,7 @@ func (r *Report) addPeers(s *live.Status) {
 
 	r.Peers = []NamedPeer{}
 	if !p.Active {
-		only := newNamedPeer(&hub.Status{Name: "peer", Status: s.Peer, Stats: s.Link})
+		only := newNamedPeer(&hub.Status{Name: "peer", Status: s.Peer, Stats: s.Link, Rate: s.Rate.Current})
 		only.Explanation = r.Peer.Explanation
 		only.Sent = Carried{r.Sent.LAN, r.Sent.WAN, r.Sent.Saving}
 		only.Received = Carried{r.Received.LAN, r.Received.WAN, r.Received.Saving}
@@ -148,6 +148,7 @@ func (s scrape) peers(r *Report) {
 		s.flag("remote_old_key", "Whether the link with the peer is still under a key that is being replaced.", p.OldKey, "peer", p.Name)
 		s.gauge("remote_path_mtu_bytes", "The MTU of the path to the peer, or 0 until it is measured.", float64(p.PathMTU), "peer", p.Name)
 		s.gauge("remote_stations", "MAC addresses known to be behind the peer.", float64(p.Stations), "peer", p.Name)
+		s.gauge("remote_rate_bytes_per_second", "The rate at which the peer is sent to now, or 0 without pacing.", float64(p.Rate)/8, "peer", p.Name)
 		s.carried(p.Name, "sent", &p.Sent)
 		s.carried(p.Name, "received", &p.Received)
 		for cause, n := range p.dropsByCause() {

@@ -137,6 +137,7 @@ type Report struct {
 	Rebuilds     uint64            `json:"rebuilds"`
 	UMEMFrames   int               `json:"umem_frames"`
 	UMEMFree     int               `json:"umem_free_frames"`
+	Pacing       Pacing            `json:"pacing"`
 	Reloads      Reloads           `json:"reloads"`
 	TopFlows     []Flow            `json:"top_flows"`
 }
@@ -156,7 +157,7 @@ func NewReport(s *live.Status, build Build, reloads Reloads) *Report {
 		Bundles: Bundles{Bytes: l.FillBytes, Fill: l.Fill, Lost: l.Lost}, Repairs: l.Repairs,
 		Flows: l.Flows, Contexts: l.Contexts, Envelopes: l.Envelopes, Evictions: l.Evictions,
 		Panics: s.Panics, Rebuilds: s.Rebuilds, UMEMFrames: s.Buffers, UMEMFree: s.FreeBuffers,
-		Reloads: reloads, TopFlows: []Flow{},
+		Pacing: newPacing(s), Reloads: reloads, TopFlows: []Flow{},
 	}
 	r.Saved = Saved{l.Saved.LinkHeaders, l.Saved.IPHeaders, l.Saved.Payload, l.Saved.Audio, l.Saved.Bundling, l.Overhead()}
 	r.Foreign = l.Foreign
