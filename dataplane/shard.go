@@ -66,17 +66,18 @@ func (s *Shard) Step(now time.Duration) (busy bool, err error) {
 	defer s.recover(&err)
 	s.now = now
 
+	if s.governor != nil { // A probe goes first, since a short queue would drop it behind a long frame.
+		s.governor.Tick(s.path, now)
+	}
 	s.lane.SetHurried(s.fullBatches >= hurryAfter)
 	fromWAN := s.readWAN()
 	fromLAN := s.readLAN()
 	largest := max(fromWAN, fromLAN)
 	s.lane.Tick(now)
-	if s.governor != nil {
-		s.governor.Tick(s.path, now)
-	} else {
+	s.lane.Flush()
+	if s.governor == nil {
 		s.totals.store(s.lane.Totals())
 	}
-	s.lane.Flush()
 
 	s.fullBatches++
 	if largest < BatchSize {

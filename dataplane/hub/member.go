@@ -188,13 +188,13 @@ func (m *member) serve(wanReady, hurried bool, now time.Duration) {
 	m.out.now = now
 	if m.isAwake() {
 		m.lane.SetHurried(hurried)
+		m.governor.Tick(m.lane, now)
 		m.dequeue(wanReady, now)
 		if now >= m.askTime() {
 			m.run = 0
 			m.link.Peer().Ask(now)
 		}
 		m.lane.Tick(now)
-		m.governor.Tick(m.lane, now)
 	}
 	troubled := m.lane == nil || m.link.Peer().Agreement().State != peer.Up || m.link.Peer().Overdue(now)
 	m.tunnel.Tick(troubled && !m.wish.leaving, now)

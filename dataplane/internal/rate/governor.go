@@ -28,6 +28,8 @@ const (
 	probeBytes    = 4000
 	// reportTime is how long a rate that was found from reports lasts without another.
 	reportTime = 15 * time.Second
+	// Reports cannot take the rate below the ceiling divided by maxFade.
+	maxFade = 64
 	// maxRoundTrip is the age past which a report is not believed.
 	maxRoundTrip = 10 * time.Second
 
@@ -172,7 +174,6 @@ func (g *Governor) takeReport(report wire.Report, now time.Duration) {
 	if age > maxRoundTrip || ceiling == 0 {
 		return
 	}
-	const maxFade = 64
 	limit := int64(g.finder.take(report, float64(g.wanted()), now-age, now))
 	limit = max(limit, ceiling/maxFade)
 	if limit >= ceiling { // The link is then no limit, and a higher ceiling takes effect at once.

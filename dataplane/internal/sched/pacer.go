@@ -45,9 +45,11 @@ const (
 // sent all that it was given, and a turn may send while that time is within its lead.
 // Any goroutine may call its methods.
 type Pacer struct {
-	rate  atomic.Int64
-	burst int
-	busy  atomic.Int64
+	rate atomic.Int64
+	// settled is the rate by which busy and due were reckoned.
+	settled atomic.Int64
+	burst   int
+	busy    atomic.Int64
 	// due is when each turn is within its share again.
 	due [len(turns)]atomic.Int64
 	// service is the bytes that each shard has sent for each of its flows, if there are several shards.
@@ -58,6 +60,7 @@ type Pacer struct {
 func NewPacer(rate int64, shards, maxFrame int, now time.Duration) *Pacer {
 	p := &Pacer{burst: 2 * shards * maxFrame}
 	p.rate.Store(rate)
+	p.settled.Store(rate)
 	p.busy.Store(int64(now))
 	for i := range p.due {
 		p.due[i].Store(int64(now))
@@ -76,6 +79,28 @@ func (p *Pacer) Rate() int64 { return p.rate.Load() }
 
 // SetRate changes the rate from the next frame on.
 func (p *Pacer) SetRate(rate int64) { p.rate.Store(rate) }
+
+// settle reckons the time that is still owed by a new rate, if there is one. On a slow link that time can be seconds.
+func (p *Pacer) settle(now time.Duration) {
+	rate, old := p.rate.Load(), p.settled.Load()
+	if rate == old || !p.settled.CompareAndSwap(old, rate) {
+		return
+	}
+	var scale float64
+	if rate != 0 {
+		scale = float64(old) / float64(rate)
+	}
+	rescale(&p.busy, scale, now)
+	for i := range p.due {
+		rescale(&p.due[i], scale, now)
+	}
+}
+
+func rescale(clock *atomic.Int64, scale float64, now time.Duration) {
+	if owed := clock.Load() - int64(now); owed > 0 {
+		clock.Add(int64(float64(owed)*scale) - owed)
+	}
+}
 
 func (p *Pacer) duration(bytes int) time.Duration {
 	rate := p.rate.Load()
@@ -100,6 +125,7 @@ func (p *Pacer) opens(number int) time.Duration {
 
 // Charge counts bytes that went to the modem against the rate.
 func (p *Pacer) Charge(bytes int, now time.Duration) {
+	p.settle(now)
 	if d := p.duration(bytes); d != 0 {
 		advance(&p.busy, now, d)
 	}

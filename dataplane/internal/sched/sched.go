@@ -70,6 +70,7 @@ func (s *Scheduler) Add(frame []byte, layout *dissect.Layout, hasPriority bool, 
 		class = tally.ControlClass
 	}
 	e := s.flowFor(flowKey(&id, class), now)
+	e.value.marked = class
 	if class == tally.OrdinaryClass && e.value.call.observe(&id, len(frame), now) {
 		class = tally.RealTimeClass
 	}
@@ -91,7 +92,7 @@ func (s *Scheduler) enqueue(e *element[flow], class tally.Class, id *steer.Flow,
 		s.classes[class].frames += f.frames
 	}
 	f.class = class
-	s.push(e, frame, layout, now)
+	s.push(e, id, frame, layout, now)
 	s.classes[class].frames++
 	if f.in == &s.idle {
 		s.classes[class].activate(e, id)
@@ -148,6 +149,7 @@ func (s *Scheduler) Release(sink Sink, now time.Duration) {
 
 // sendUntil sends in each turn that opens no later than a time.
 func (s *Scheduler) sendUntil(sink Sink, limit int, until, now time.Duration) {
+	s.pacer.settle(now)
 	terms := termsFor(&s.config, s.pacer.duration(s.config.MaxFrame))
 	for ; limit > 0; limit-- {
 		number := s.openTurn(until)
@@ -173,18 +175,24 @@ func (s *Scheduler) openTurn(at time.Duration) int {
 }
 
 func (s *Scheduler) sendOne(sink Sink, number int, terms *codelTerms, now time.Duration) {
-	class := turns[number].class
-	q := &s.classes[class]
-	f := q.pick(&s.idle)
-	frame := s.takeUncongested(f, terms, now)
-	s.counters.Queues[class].CountWait(now - frame.arrived)
+	q := &s.classes[turns[number].class]
+	picked := q.pick(&s.idle)
+	f := picked
+	var frame *queued
+	if pair := picked.head.value.pair; pair.strays > 0 {
+		f = pair.frames.first.value
+		frame = s.take(f)
+	} else {
+		frame = s.takeUncongested(f, terms, now)
+	}
+	s.counters.Queues[f.class].CountWait(now - frame.arrived)
 
 	cost := sink.Send(frame.bytes, &frame.layout, now)
-	q.charge(f, cost)
+	q.charge(picked, cost)
 	s.pacer.chargeTurn(number, cost, now)
 	s.noteService(cost * quantum / (q.newFlows.length + q.oldFlows.length))
-	if q.frames == 0 {
-		q.rest(&s.idle)
+	if left := &s.classes[f.class]; left.frames == 0 {
+		left.rest(&s.idle)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/dataplane/internal/tally"
 	"github.com/hcappliance/hcappliance/internal/packet/dissect"
+	"github.com/hcappliance/hcappliance/internal/packet/steer"
 )
 
 const (
@@ -14,6 +15,7 @@ const (
 	// A flow with nothing queued is remembered for flowMemory, unless there are more than maxIdleFlows such.
 	flowMemory   = 10 * time.Second
 	maxIdleFlows = 16384
+	pairSlots    = 256
 )
 
 // queued is a LAN frame that waits, with what was learnt by parsing it.
@@ -23,6 +25,17 @@ type queued struct {
 	arrived time.Duration
 	flow    *element[flow]
 	behind  *element[queued] // the next frame of its flow, or the next spare
+
+	pair   *pair
+	inPair element[*flow]
+	stray  bool
+}
+
+// pair lists the frames between two addresses, oldest first, each by its flow. A stray fragment could belong
+// to any of those flows, so while one waits the pair's frames leave in the order in which they came.
+type pair struct {
+	frames list[*flow]
+	strays int
 }
 
 // flow is one queue.
@@ -32,9 +45,10 @@ type flow struct {
 	frames     int
 	backlog    int // bytes
 	lastUse    time.Duration
-	class      tally.Class
-	call       callDetector
-	codel      codel
+	// marked is the class that its frames have by themselves, and class the one in which it is served.
+	marked, class tally.Class
+	call          callDetector
+	codel         codel
 
 	// in is the list that the flow is in: the store's idle flows, or one of its class's two.
 	in      *list[flow]
@@ -50,6 +64,7 @@ type store struct {
 	arrivals list[queued]
 	bytes    int
 	spare    *element[queued]
+	pairs    [pairSlots]pair
 }
 
 // flowFor returns the flow with a key. A new one is idle.
@@ -80,7 +95,7 @@ func move(f *element[flow], to *list[flow]) {
 }
 
 // push adds a copy of a frame to a flow.
-func (s *store) push(to *element[flow], frame []byte, layout *dissect.Layout, now time.Duration) {
+func (s *store) push(to *element[flow], id *steer.Flow, frame []byte, layout *dissect.Layout, now time.Duration) {
 	e := s.spare
 	if e == nil {
 		e = new(element[queued])
@@ -91,6 +106,15 @@ func (s *store) push(to *element[flow], frame []byte, layout *dissect.Layout, no
 	s.bytes += cap(e.value.bytes) + frameOverhead
 
 	f := &to.value
+	q := &e.value
+	q.pair = &s.pairs[(id.Hash+uint32(f.marked))%pairSlots]
+	q.inPair.value = f
+	q.pair.frames.append(&q.inPair)
+	q.stray = id.Stray
+	if q.stray {
+		q.pair.strays++
+	}
+
 	if f.head == nil {
 		f.head = e
 	} else {
@@ -109,6 +133,10 @@ func (s *store) pop(f *flow) *queued {
 	f.frames--
 	f.backlog -= len(e.value.bytes)
 	s.arrivals.remove(e)
+	e.value.pair.frames.remove(&e.value.inPair)
+	if e.value.stray {
+		e.value.pair.strays--
+	}
 	s.bytes -= cap(e.value.bytes) + frameOverhead
 	e.value.behind = s.spare
 	s.spare = e

@@ -12,6 +12,10 @@ const (
 // Flow refines the steering hash by protocol and ports. All frames that must keep their order have the same Key.
 type Flow struct {
 	Key uint64
+	// Hash is the steering hash. Stray is set for a fragment whose flow is not known,
+	// and which must therefore keep its place among all the frames with that hash.
+	Hash  uint32
+	Stray bool
 	// Source and Destination are digests of the innermost addresses.
 	Source, Destination uint32
 	// Protocol and Transport are those of the innermost IP packet. Transport runs from its
@@ -24,8 +28,9 @@ type Flow struct {
 // since only they have ports. The zero value is ready for use.
 type Flows struct {
 	slots [flowSlots]struct {
-		packet uint32
-		key    uint64
+		packet, hash uint32
+		key          uint64
+		stray        bool
 	}
 }
 
@@ -40,8 +45,7 @@ type trail struct {
 	later       bool
 }
 
-// Of returns the flow of the port's next frame. A fragment that comes
-// before the first of its packet belongs to a flow of its own addresses.
+// Of returns the flow of the port's next frame.
 func (f *Flows) Of(frame []byte) Flow {
 	t := trail{addresses: [2]int{0, min(len(frame), 2*len(header.MAC{}))}}
 	w := walk{frame: frame, trail: &t}
@@ -54,13 +58,15 @@ func (f *Flows) Of(frame []byte) Flow {
 	}
 	flow.Key = uint64(mix(w.hash, uint32(t.protocol)))<<32 | uint64(flow.Ports())
 
+	flow.Hash = w.hash
+	flow.Stray = t.later || t.firsts > 0 && t.transportAt != 0 && len(flow.Transport) < header.UDPLen
 	if slot := &f.slots[t.laterOf%flowSlots]; t.later && slot.packet == t.laterOf {
-		flow.Key = slot.key
+		flow.Key, flow.Hash, flow.Stray = slot.key, slot.hash, slot.stray
 	}
 	for _, packet := range t.firstOf[:t.firsts] {
 		slot := &f.slots[packet%flowSlots]
 		slot.packet = packet
-		slot.key = flow.Key
+		slot.key, slot.hash, slot.stray = flow.Key, flow.Hash, flow.Stray
 	}
 	return flow
 }
