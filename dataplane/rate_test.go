@@ -84,7 +84,7 @@ func TestLossIsAFadeOnlyIfALowerRateCuresIt(t *testing.T) {
 		wire        emulate.Impairments
 		least, most int64
 	}{
-		"a policer": {emulate.Impairments{Rate: faded, Queue: 5 * ms}, faded * 8 / 10, faded * 13 / 10},
+		"a policer": {emulate.Impairments{Rate: faded, Queue: 12 * ms}, faded * 8 / 10, faded * 13 / 10},
 		"bad radio": {emulate.Impairments{Rate: clearSky, Loss: 0.2}, clearSky * 8 / 10, clearSky},
 	} {
 		c.wire.Delay = shortHop

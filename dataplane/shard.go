@@ -130,12 +130,17 @@ func (s *Shard) readLAN() int {
 // schedule queues the batch from the LAN, and passes on as much as the rate allows.
 func (s *Shard) schedule() {
 	var layout dissect.Layout
+	room := BatchSize // The WAN port has room for one batch.
 	for ; len(s.fromLAN) > 0; s.fromLAN = s.fromLAN[1:] {
 		frame := s.fromLAN[0]
 		layout.Parse(frame)
+		wasEmpty := s.scheduler.Empty()
 		s.scheduler.Add(frame, &layout, s.lane.HasPriority(frame, &layout), s.now)
+		if wasEmpty { // While the link has room, no frame overtakes another.
+			room -= s.scheduler.Serve(flushingLane{s.lane}, 1, s.now)
+		}
 	}
-	s.scheduler.Serve(flushingLane{s.lane}, BatchSize, s.now) // The WAN port has room for one batch.
+	s.scheduler.Serve(flushingLane{s.lane}, room, s.now)
 }
 
 // flushingLane is the scheduler's sink. It flushes each frame, so that the pacer learns its cost at once.

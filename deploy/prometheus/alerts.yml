@@ -146,3 +146,39 @@ groups:
         annotations:
           summary: "The link from {{ $labels.peer }} to {{ $labels.instance }} loses over 5% of frames"
           description: "Check its radio. If its modem drops them, set wan-rate there."
+
+      - alert: HcapplianceRateLow
+        expr: hcappliance_rate_bytes_per_second < 0.5 * hcappliance_rate_ceiling_bytes_per_second
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The link from {{ $labels.instance }} carries under half of wan-rate"
+          description: "The radio has faded, or wan-rate is too high."
+
+      - alert: HcapplianceUrgentDrops
+        expr: |
+          rate(hcappliance_queue_drops_total{class!="ordinary"}[5m])
+            > 0.01 * rate(hcappliance_queue_delay_seconds_count[5m])
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} drops over 1% of its {{ $labels.class }} traffic"
+          description: "That class alone is more than the link can give it. Admit fewer calls, or give less traffic a priority."
+
+      - alert: HcapplianceUrgentDelay
+        expr: |
+          rate(hcappliance_queue_delay_seconds_sum{class=~"priority|real_time"}[5m])
+            > 0.05 * rate(hcappliance_queue_delay_seconds_count[5m])
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.class }} traffic of {{ $labels.instance }} waits over 50 ms on average"
+          description: "That class nearly fills the link, or the link is too slow for its longest frames."
+
+      - alert: HcapplianceBadNotifications
+        expr: rate(hcappliance_rate_notifications_total{result="bad"}[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps ignoring the radio's bandwidth notifications"
+          description: "They are malformed or absurd. If the radio is below 1 Mbit/s, use rate-source delay."

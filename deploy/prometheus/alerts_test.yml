@@ -264,3 +264,65 @@ tests:
             exp_annotations:
               summary: "The link from ship to ill loses over 5% of frames"
               description: "Check its radio. If its modem drops them, set wan-rate there."
+
+  - interval: 1m
+    input_series:
+      - {series: 'hcappliance_rate_bytes_per_second{job="hcappliance",instance="well"}', values: 600x20}
+      - {series: 'hcappliance_rate_bytes_per_second{job="hcappliance",instance="ill"}', values: 400x20}
+      - {series: 'hcappliance_rate_ceiling_bytes_per_second{job="hcappliance",instance="well"}', values: 1000x20}
+      - {series: 'hcappliance_rate_ceiling_bytes_per_second{job="hcappliance",instance="ill"}', values: 1000x20}
+    alert_rule_test:
+      - {alertname: HcapplianceRateLow, eval_time: 0m, exp_alerts: []}
+      - alertname: HcapplianceRateLow
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: hcappliance, instance: ill, severity: warning}
+            exp_annotations:
+              summary: "The link from ill carries under half of wan-rate"
+              description: "The radio has faded, or wan-rate is too high."
+
+  - interval: 1m
+    input_series:
+      - {series: 'hcappliance_queue_drops_total{job="hcappliance",instance="well",class="priority"}', values: 0+5x20}
+      - {series: 'hcappliance_queue_drops_total{job="hcappliance",instance="ill",class="priority"}', values: 0+20x20}
+      - {series: 'hcappliance_queue_delay_seconds_count{job="hcappliance",instance="well",class="priority"}', values: 0+1000x20}
+      - {series: 'hcappliance_queue_delay_seconds_count{job="hcappliance",instance="ill",class="priority"}', values: 0+1000x20}
+    alert_rule_test:
+      - {alertname: HcapplianceUrgentDrops, eval_time: 0m, exp_alerts: []}
+      - alertname: HcapplianceUrgentDrops
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: hcappliance, instance: ill, class: priority, severity: warning}
+            exp_annotations:
+              summary: "ill drops over 1% of its priority traffic"
+              description: "That class alone is more than the link can give it. Admit fewer calls, or give less traffic a priority."
+
+  - interval: 1m
+    input_series:
+      - {series: 'hcappliance_queue_delay_seconds_sum{job="hcappliance",instance="well",class="priority"}', values: 0+40x20}
+      - {series: 'hcappliance_queue_delay_seconds_sum{job="hcappliance",instance="ill",class="priority"}', values: 0+60x20}
+      - {series: 'hcappliance_queue_delay_seconds_count{job="hcappliance",instance="well",class="priority"}', values: 0+1000x20}
+      - {series: 'hcappliance_queue_delay_seconds_count{job="hcappliance",instance="ill",class="priority"}', values: 0+1000x20}
+    alert_rule_test:
+      - {alertname: HcapplianceUrgentDelay, eval_time: 0m, exp_alerts: []}
+      - alertname: HcapplianceUrgentDelay
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: hcappliance, instance: ill, class: priority, severity: warning}
+            exp_annotations:
+              summary: "The priority traffic of ill waits over 50 ms on average"
+              description: "That class nearly fills the link, or the link is too slow for its longest frames."
+
+  - interval: 1m
+    input_series:
+      - {series: 'hcappliance_rate_notifications_total{job="hcappliance",instance="well",result="bad"}', values: 3x20}
+      - {series: 'hcappliance_rate_notifications_total{job="hcappliance",instance="ill",result="bad"}', values: 0+1x20}
+    alert_rule_test:
+      - {alertname: HcapplianceBadNotifications, eval_time: 0m, exp_alerts: []}
+      - alertname: HcapplianceBadNotifications
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {job: hcappliance, instance: ill, result: bad, severity: warning}
+            exp_annotations:
+              summary: "ill keeps ignoring the radio's bandwidth notifications"
+              description: "They are malformed or absurd. If the radio is below 1 Mbit/s, use rate-source delay."

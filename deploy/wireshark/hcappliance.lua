@@ -29,7 +29,7 @@ local codings = {
 local methods = { [0] = "Verbatim", "Verbatim, and kept in the history", "Coded against the history", "G.711" }
 local feedback_kinds = {
 	"Refresh envelopes", "Refresh ROHC contexts", "Refresh non-TCP contexts", "Refresh TCP contexts",
-	"ROHC feedback", "CONTEXT_STATE", "Acknowledgement of history",
+	"ROHC feedback", "CONTEXT_STATE", "Acknowledgement of history", "Probe", "Report", "Failed in",
 }
 local field_kinds = { [CARRIED] = "Carried", [LENGTH] = "Length", [IPV4_CHECKSUM] = "IPv4 checksum" }
 
@@ -66,6 +66,12 @@ field("uint32", "hello.rules", "Digest of SCHC rules", base.HEX)
 field("uint8", "feedback.kind", "Kind", base.DEC, feedback_kinds)
 field("uint16", "feedback.id", "Identifier")
 field("bytes", "feedback.data", "Data")
+field("uint16", "feedback.failed_in", "Sequence")
+field("uint8", "probe.number", "Number")
+field("uint32", "probe.time", "Sent at, in microseconds")
+field("uint32", "probe.bytes", "Bytes sent")
+field("uint32", "report.time", "Arrived at, in microseconds")
+field("uint32", "report.bytes", "Bytes received")
 field("bytes", "part", "Part of a bundle")
 field("uint32", "records", "Records")
 field("uint32", "group", "Check value of a group", base.HEX)

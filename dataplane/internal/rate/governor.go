@@ -129,7 +129,9 @@ func (g *Governor) Tick(path Path, now time.Duration) {
 		g.setLimit(g.radio.limitAt(now))
 		g.apply()
 	}
-	if g.source == Delay && now-g.probedAt >= probeInterval {
+	// The interval varies, or a modem that drops frames in a steady rhythm could drop every probe.
+	stagger := time.Duration(g.probe.Number*7%16) * time.Millisecond
+	if g.source == Delay && now-g.probedAt >= probeInterval+stagger {
 		g.sendProbe(path, now)
 	}
 }

@@ -75,7 +75,7 @@ func TestTheBytesOfAProbeAndItsReport(t *testing.T) {
 
 // The peer's clock is far from ours and runs fast, and both clocks and counts wrap during the test.
 func TestClocksNeedNotAgree(t *testing.T) {
-	const ceiling, step = 4_000_000, 50 * time.Millisecond
+	const ceiling, step = 4_000_000, 100 * time.Millisecond
 	const wrap = time.Microsecond << 32
 	start := wrap - time.Minute
 	near, far := &end{totals: Totals{Sent: 1<<32 - 1e6}}, &end{totals: Totals{Received: 1<<32 - 5e6}}

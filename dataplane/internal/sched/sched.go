@@ -121,17 +121,19 @@ func (s *Scheduler) dropOldest() {
 }
 
 // Serve drops the frames that have waited too long, and gives the sink as many as the rate allows, up to a limit.
-func (s *Scheduler) Serve(sink Sink, limit int, now time.Duration) {
+// It returns how many it gave.
+func (s *Scheduler) Serve(sink Sink, limit int, now time.Duration) (sent int) {
 	if s.queues == nil {
-		return
+		return 0
 	}
 	for !s.Empty() && now-s.arrivals.first.value.arrived > s.config.Limit {
 		s.dropOldest()
 	}
-	s.sendUntil(sink, limit, now, now)
+	sent = s.sendUntil(sink, limit, now, now)
 	if s.Empty() && now-s.lastUse >= flowMemory {
 		s.queues = nil
 	}
+	return sent
 }
 
 // Release is for a shard that stops. It sends at once all that the rate would allow within
@@ -148,10 +150,10 @@ func (s *Scheduler) Release(sink Sink, now time.Duration) {
 }
 
 // sendUntil sends in each turn that opens no later than a time.
-func (s *Scheduler) sendUntil(sink Sink, limit int, until, now time.Duration) {
+func (s *Scheduler) sendUntil(sink Sink, limit int, until, now time.Duration) (sent int) {
 	s.pacer.settle(now)
 	terms := termsFor(&s.config, s.pacer.duration(s.config.MaxFrame))
-	for ; limit > 0; limit-- {
+	for ; sent < limit; sent++ {
 		number := s.openTurn(until)
 		if number < 0 {
 			break
@@ -161,6 +163,7 @@ func (s *Scheduler) sendUntil(sink Sink, limit int, until, now time.Duration) {
 	if s.Empty() {
 		s.leaveShards()
 	}
+	return sent
 }
 
 // openTurn returns the first turn that has a frame and is open at a time, or -1.
