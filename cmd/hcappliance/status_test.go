@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/live"
 	"github.com/hcappliance/hcappliance/internal/service/metrics"
@@ -18,6 +19,8 @@ func TestStatusTable(t *testing.T) {
 	s.Uptime += 2 * time.Second
 	s.Link.Sent[link.ROHCRTP], s.Link.WANOut = link.Traffic{Frames: 5000, LANBytes: 500_000}, link.Count{Bytes: 200_000}
 	s.Link.Drops[link.Overload], s.Kernel[1].RingFull = 8, 20
+	s.Rate = dataplane.RateStatus{Source: dataplane.DelayRate, Ceiling: 4e6, Current: 1.5e6}
+	s.Link.Queues[link.OrdinaryClass] = link.Queue{Waits: [link.WaitBuckets]uint64{5: 100}, Waited: 2.5, Drops: 8, Marks: 3}
 	s.TopFlows = []link.FlowReport{{Flow: "a > b", LANBytes: 400, WANBytes: 100}}
 	now := metrics.NewReport(&s, metrics.Build{}, metrics.Reloads{LastError: "line 3", NeedRestart: []string{"hold"}})
 
@@ -26,6 +29,7 @@ func TestStatusTable(t *testing.T) {
 		"Peer other_key: the peer has another key", "Reload FAILED: line 3", "Restart needed for hold", "lan eth1 yes native copy 4 1500",
 		"sent 2000 1.6 Mbit/s 400.0 kbit/s 75.0% 60.0%", "received 0 0.0 bit/s 0.0 bit/s - -", "rohc_rtp 5000 0",
 		"ring_full (kernel, wan) 20 10 overload 8 4 TOP", "a > b 400 75.0%",
+		"Rate 1.5 Mbit/s of at most 4.0 Mbit/s, from delay", "ordinary 50 25.0 ms 4 8 3",
 	} {
 		if !strings.Contains(strings.Join(strings.Fields(table), " "), want) {
 			t.Errorf("%q is not in\n%s", want, table)

@@ -232,7 +232,7 @@ func meet(a, b *end, now time.Duration) {
 	}
 }
 
-// After a request for repair, a bad record takes no others with it.
+// After a request for repair, a bad record takes no others with it, as far as a 128th of the bytes can pay for that.
 func TestARepairMakesBundlesCarefulForATime(t *testing.T) {
 	near, far := newEnd(), newEnd(func(c *link.Config) { c.Seed++ })
 	meet(near, far, 0)
@@ -252,11 +252,18 @@ func TestARepairMakesBundlesCarefulForATime(t *testing.T) {
 		meet(near, far, now)
 		return h.Type&wire.Careful != 0
 	}
+	carefulRounds := 0
 	for round := range 560 {
 		careful := exchange(round < 10)
-		if round <= 10 && careful || round == 11 && !careful || round == 510 && !careful || round == 559 && careful {
+		if round <= 10 && careful || round == 11 && !careful || round > 520 && careful {
 			t.Fatalf("in round %d, careful is %v", round, careful)
 		}
+		if careful {
+			carefulRounds++
+		}
+	}
+	if carefulRounds < 10 || carefulRounds > 60 {
+		t.Errorf("%d of 500 rounds were careful, and each adds a sixth to the bytes", carefulRounds)
 	}
 	if far.Stats().Repairs == 0 || len(far.lan) < 100*540 {
 		t.Errorf("%d repairs, and %d frames came out", far.Stats().Repairs, len(far.lan))

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -198,6 +199,32 @@ func TestHellosFeedbackAndTrailersUnderAnotherEtherType(t *testing.T) {
 	}
 	if stamps := got["hcappliance.trailer.stamp"]; stamps[0] != fmt.Sprint(c.Origin.UnixNano()) || len(got["hcappliance.malformed"]) > 0 {
 		t.Errorf("the first stamp is %s, and %d frames are malformed", stamps[0], len(got["hcappliance.malformed"]))
+	}
+}
+
+func TestProbesAndReports(t *testing.T) {
+	t.Parallel()
+	c := dataplane.DefaultConfig()
+	c.Rate, c.RateSource = 100_000_000, dataplane.DelayRate
+	wan, _ := capture(t, c, emulate.Impairments{Delay: 7 * time.Millisecond}, calls(t, workload.Voice), 2000)
+	got := tshark(t, wan, nil, "hcappliance.probe.time", "hcappliance.report.time")
+	sent, arrived := got["hcappliance.probe.time"], got["hcappliance.report.time"]
+	if len(arrived) == 0 {
+		t.Fatal("there is no report")
+	}
+	if at, err := strconv.Atoi(sent[0]); err != nil || arrived[0] != strconv.Itoa(at+7000) {
+		t.Errorf("a probe left at %s and arrived at %s", sent[0], arrived[0])
+	}
+}
+
+func TestWiresharkReadsANotificationAsWeDo(t *testing.T) {
+	t.Parallel()
+	fields := []string{"cfm.opcode", "cfm.gnm.subopcode", "cfm.gnm.bnm.nominal.bw", "cfm.gnm.bnm.current.bw", "cfm.gnm.bnm.port.id", "cfm.flags"}
+	got := tshark(t, []testenv.Frame{{Data: emulate.Notification(100, 25, 10*time.Second)}}, nil, fields...)
+	for i, want := range []string{"32", "0x01", "100", "25", "7", "0x05"} {
+		if !slices.Equal(got[fields[i]], []string{want}) {
+			t.Errorf("%s is %q, not %s", fields[i], got[fields[i]], want)
+		}
 	}
 }
 

@@ -478,7 +478,17 @@ local function dissect_items(body, tree)
 			break
 		end
 		local item = tree:add(f["feedback.kind"], kind)
-		if kind:uint() > 4 then
+		if kind:uint() == 8 and data:len() >= 9 or kind:uint() == 9 and data:len() >= 17 then
+			item:add(f["probe.number"], data(0, 1))
+			item:add(f["probe.time"], data(1, 4))
+			item:add(f["probe.bytes"], data(5, 4))
+			if kind:uint() == 9 then
+				item:add(f["report.time"], data(9, 4))
+				item:add(f["report.bytes"], data(13, 4))
+			end
+		elseif kind:uint() == 10 and data:len() >= 2 then
+			item:add(f["feedback.failed_in"], data(0, 2))
+		elseif kind:uint() > 4 then
 			item:add(f["feedback.data"], data)
 		else
 			for at = 0, data:len() - 2, 2 do

@@ -95,6 +95,33 @@ func TestSystemdIsKeptInformed(t *testing.T) {
 	}
 }
 
+func TestSetAndAReloadChangeTheRate(t *testing.T) {
+	t.Chdir(t.TempDir())
+	settings := &config.Appliance{}
+	settings.Rate = 2_000_000
+	d, fake := newDaemon(Options{Log: io.Discard, Load: func() (*config.Appliance, error) { return settings, nil }}, settings), &portless{}
+	d.appliance = fake
+	var l listeners
+	if err := l.listenControl("s", false); err != nil {
+		t.Fatal(err)
+	}
+	defer l.close()
+	defer d.serve(&l)()
+	if err := Set(t.Context(), "s", Setting{"wan-rate", "1.5M"}); err != nil {
+		t.Fatal(err)
+	}
+	for bad, want := range map[Setting]string{{"wan-rate", "10"}: "from 8k", {"hold", "1ms"}: "cannot be set"} {
+		if err := Set(t.Context(), "s", bad); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%v gave %v", bad, err)
+		}
+	}
+	set := fake.rate.Load()
+	d.reload()
+	if set != 1_500_000 || fake.rate.Load() != 2_000_000 {
+		t.Errorf("the rate was %d, and is %d after a reload", set, fake.rate.Load())
+	}
+}
+
 func TestProbes(t *testing.T) {
 	for _, c := range []struct {
 		name                   string

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/hcappliance/hcappliance/bpf"
+	"github.com/hcappliance/hcappliance/dataplane"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/live"
 )
@@ -29,6 +30,8 @@ func busy() *Report {
 	}
 	s.Classifier[bpf.WAN][bpf.FailedOpen].Frames, s.Classifier[bpf.WAN][bpf.FailedOpen].Bytes = 1, 300
 	s.Classifier[bpf.WAN][bpf.Dropped].Frames, s.Kernel[bpf.WAN].RingFull = 6, 9
+	s.Rate = dataplane.RateStatus{Source: dataplane.RadioRate, Ceiling: 4000, Current: 1600, BadNotifications: 3}
+	s.Link.Queues[link.RealTimeClass] = link.Queue{Waits: [link.WaitBuckets]uint64{5, 9: 1}, Waited: 0.5, Drops: 7, Marks: 8}
 	s.TopFlows = []link.FlowReport{{Flow: "192.0.2.1:1 > 192.0.2.2:2", LANBytes: 7800, WANBytes: 2500}}
 	return NewReport(s, Build{}, Reloads{Bad: 2, LastError: "bad"})
 }
@@ -51,7 +54,7 @@ func gather(t *testing.T, r *Report) map[string]float64 {
 			if ours {
 				series[id] = m.GetCounter().GetValue() + m.GetGauge().GetValue() + m.GetHistogram().GetSampleSum()
 			}
-			if h := m.GetHistogram(); ours && r.Bundles.Sent > 0 {
+			if h := m.GetHistogram(); name == "bundle_fill_ratio" && r.Bundles.Sent > 0 {
 				for i, bucket := range h.GetBucket() {
 					if want := uint64([]int{0, 4, 10}[min(i, 2)]); bucket.GetCumulativeCount() != want || bucket.GetUpperBound() != float64(i+1)/8 {
 						t.Errorf("bucket %d is %v, and should count %d", i, bucket, want)
@@ -75,6 +78,9 @@ func TestSeries(t *testing.T) {
 	got := gather(t, busy())
 	for id, want := range map[string]float64{
 		"saved_bytes cause=ip_headers": 3500, "saved_bytes cause=overhead": -400, "peer_link_format": 2, "third_appliance": 1,
+		"rate_source source=eth-bn": 1, "rate_source source=fixed": 0, "rate_bytes_per_second": 200, "rate_ceiling_bytes_per_second": 500,
+		"rate_notifications_total result=bad": 3, "remote_rate_bytes_per_second peer=peer": 200, "queue_delay_seconds class=real_time": 0.5,
+		"queue_drops_total class=real_time": 7, "queue_marks_total class=real_time": 8, "queue_drops_total class=ordinary": 0,
 		"frames_total direction=in port=lan": 109, "bytes_total direction=in port=lan": 10000,
 		"frames_total direction=out port=wan": 20, "bytes_total direction=out port=wan": 5000,
 		"bytes_total direction=in port=wan": 500, "bytes_total direction=out port=lan": 1000,
