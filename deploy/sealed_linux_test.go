@@ -55,11 +55,11 @@ func TestAHubTakesARemoteAndANewKeyOnReload(t *testing.T) {
 
 	write(t, hub.config, hubConfig+"  - {name: ship, key-file: "+key+", vlans: untagged, wan-rate: 10M}\n")
 	must(t, processes[0].Process.Signal(syscall.SIGHUP))
-	processes[1].awaitLog(t, "state=up")
+	processes[1].awaitLog(t, "MTU is measured")
 	if !transfers(t, bed, patience) {
 		t.Fatal("nothing crosses")
 	}
-	remote.wantInStatus(t, "Peer up 198.51.100.2:9759")
+	remote.wantInStatus(t, "Peer up 198.51.100.2:9759", "Path MTU 1500")
 	hub.wantInStatus(t, "Peers 1 of 2 up", "rig searching -", "ship up 198.51.100.1:")
 	page, err := hub.get("http://127.0.0.1:9758/metrics")
 	must(t, err)

@@ -21,10 +21,10 @@ func newRun() *cobra.Command {
 		Short: "Run the appliance",
 		Long: `Run the appliance between two ports, or between one port and a routed link.
 
-SIGHUP reloads the WAN rate, the bypass and RTP rules, the log level, and the peers and keys of a
-routed, encrypted or shared link. SIGINT and SIGTERM stop it in good order. However
-it stops, a routed or encrypted link fails closed. On any other, the ports go on
-forwarding frames as they are, until "hcappliance detach".`,
+SIGHUP reloads the WAN rate, the rules, the log level, the peers and the keys.
+SIGINT and SIGTERM stop it in good order. However it stops, a routed or encrypted
+link fails closed. On any other, the ports go on forwarding frames as they are,
+until "hcappliance detach".`,
 		Example: "  hcappliance run --lan eth0 --wan eth1 --link satellite --wan-rate 2M\n" +
 			"  hcappliance run --lan eth0 --peer hub.example.net:9759 --key-file link.key\n" +
 			"  hcappliance run --config /etc/hcappliance/hcappliance.yaml --check",

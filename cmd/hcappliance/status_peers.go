@@ -31,8 +31,11 @@ func (p statusPage) link() {
 	if len(r.Peers) == 1 && r.Peers[0].OldKey {
 		p.row("\tit is still under the old key: give it the new one")
 	}
-	if len(r.Peers) == 1 && r.Peers[0].Up() {
-		p.row("Path MTU\t%s", pathMTU(&r.Peers[0]))
+}
+
+func (p statusPage) path() {
+	if peers := p.now.Peers; len(peers) == 1 && peers[0].Up() {
+		p.row("Path MTU\t%s", pathMTU(&peers[0]))
 	}
 }
 

@@ -71,6 +71,7 @@ func (p statusPage) summary() {
 	if r.Peer.OtherRules {
 		p.row("\tits SCHC rules differ: give both ends the same --rules")
 	}
+	p.path()
 	p.rate()
 	p.row("Contexts\t%d, of %d flows; %d evicted", r.Contexts, r.Flows, r.Evictions)
 	p.row("Bundles\t%d sent; %d of the peer's lost, %d repairs asked for", r.Bundles.Sent, r.Bundles.Lost, r.Repairs)

@@ -19,7 +19,7 @@ import (
 
 const topFlows = 10
 
-// Appliance is one end of a link on live ports. Any goroutine may call Status, SetRules, SetRate and SetPeers.
+// Appliance is one end of a link on live ports. Any goroutine may call Status and the methods that set.
 type Appliance struct {
 	log     *slog.Logger
 	started time.Time
@@ -45,6 +45,9 @@ func Start(config Config) (_ *Appliance, err error) {
 	}
 	a := &Appliance{config: config, log: config.Log, started: time.Now(), watched: time.Now()}
 	a.roster.Peering = config.Peering
+	if !config.HasHandshakes() {
+		a.roster.Peering = keyedPair(config.Key, config.OldKey)
+	}
 	a.watch.lookups = map[string]context.CancelFunc{}
 	a.past.Peering = PeeringStatus{Active: config.HasHandshakes(), Routed: config.Routed(), Sealed: config.Sealed()}
 	if a.log == nil {
@@ -108,7 +111,7 @@ func (a *Appliance) build(ports []*netport.Port, first bool) error {
 		}
 	}
 	config := a.config
-	config.Peers = a.roster.peers()
+	a.roster.configure(&config)
 	e, err := newEngine(config, ports, a.log)
 	if err != nil {
 		for _, p := range fresh {

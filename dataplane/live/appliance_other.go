@@ -32,5 +32,8 @@ func (*Appliance) SetRate(int64) error { return errNotLinux }
 // SetPeers fails on this system.
 func (*Appliance) SetPeers(Peering) error { return errNotLinux }
 
+// SetKeys fails on this system.
+func (*Appliance) SetKeys(_, _ []byte) error { return errNotLinux }
+
 // Detach fails on this system.
 func Detach(...string) ([]string, error) { return nil, errNotLinux }

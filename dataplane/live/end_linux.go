@@ -5,6 +5,7 @@ import (
 
 	"github.com/hcappliance/hcappliance/bpf"
 	"github.com/hcappliance/hcappliance/dataplane"
+	"github.com/hcappliance/hcappliance/dataplane/hub"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/packet/tap"
@@ -18,6 +19,8 @@ type end interface {
 	shards() []shard
 	setRules(rule.Set) error
 	SetRate(bits int64) error
+	setPeers([]hub.Peer) error
+	peers() []hub.Status
 	// peerLanes is the number of shards that the far end sends from.
 	peerLanes() int
 	// leave tells the far ends to send no more bundles, and hasLeft reports whether they have heard.
@@ -54,6 +57,15 @@ func (p pairEnd) shards() (all []shard) {
 }
 
 func (p pairEnd) setRules(rules rule.Set) error { return p.Peer().SetRules(rules) }
+
+func (p pairEnd) setPeers(only []hub.Peer) error {
+	return p.Peer().SetKeys(only[0].Key, only[0].OldKey)
+}
+
+func (p pairEnd) peers() []hub.Status {
+	s := p.Peer().Status()
+	return []hub.Status{{Name: onlyPeer, Status: s, Session: s.State == link.Up}}
+}
 
 func (p pairEnd) peerLanes() int { return p.Peer().Status().Lanes }
 

@@ -64,6 +64,10 @@ func (n *nodeEnd) shards() []shard { return []shard{n} }
 
 func (n *nodeEnd) setRules(rules rule.Set) error { return n.SetRules(rules) }
 
+func (n *nodeEnd) setPeers(peers []hub.Peer) error { return n.SetPeers(peers) }
+
+func (n *nodeEnd) peers() []hub.Status { return n.Peers() }
+
 func (*nodeEnd) peerLanes() int { return 1 }
 
 func (n *nodeEnd) leave() { n.Leave() }

@@ -15,6 +15,8 @@ import (
 // peerLooks is how many looks pass between those at a node's peers, of which there may be thousands.
 const peerLooks = 5
 
+const stillOldKey = "the link is still under the old key: give the peer the new one"
+
 // SetPeers replaces the Peers and the Hubs, and leaves alone the links with those that stay. A peer
 // whose key changes may go on with the old one for KeyOverlap, or until it has the new. Bad peers change nothing.
 func (a *Appliance) SetPeers(next Peering) error {
@@ -30,6 +32,25 @@ func (a *Appliance) SetPeers(next Peering) error {
 	return a.applyRoster()
 }
 
+// SetKeys is SetPeers for a bridged link between two boxes that has a key. A simplex
+// link cannot tell when its far end has the new key, so there the only overlap is oldKey.
+func (a *Appliance) SetKeys(key, oldKey []byte) error {
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	if a.config.HasHandshakes() || len(a.config.Key) == 0 {
+		return errors.New("the link was not started with a key of its own: restart it")
+	}
+	next := keyedPair(key, oldKey)
+	if err := next.check(); err != nil {
+		return err
+	}
+	a.roster.replace(next, a.peerStatuses(), time.Now())
+	if a.config.Simplex {
+		clear(a.roster.replaced)
+	}
+	return a.applyRoster()
+}
+
 // node returns nil unless a node is serving. The caller holds the mutex, or is the goroutine of Run.
 func (a *Appliance) node() *hub.Node {
 	if a.engine != nil {
@@ -41,18 +62,18 @@ func (a *Appliance) node() *hub.Node {
 }
 
 func (a *Appliance) peerStatuses() []hub.Status {
-	if node := a.node(); node != nil {
-		return node.Peers()
+	if a.engine == nil {
+		return nil
 	}
-	return nil
+	return a.engine.end.peers()
 }
 
 // applyRoster needs the mutex. The shard follows within the time that it takes to renew its lease.
 func (a *Appliance) applyRoster() error {
-	if node := a.node(); node != nil {
-		return node.SetPeers(a.roster.peers())
+	if a.engine == nil {
+		return nil
 	}
-	return nil
+	return a.engine.end.setPeers(a.roster.peers())
 }
 
 // followRoster is applyRoster where there is no caller to tell.
@@ -128,7 +149,10 @@ func (a *Appliance) lookAtPeers(node *hub.Node) {
 		sights[s.Name] = a.logPeer(s, a.watch.peers[s.Name])
 	}
 	a.watch.peers = sights
+	a.expireKeys(statuses)
+}
 
+func (a *Appliance) expireKeys(statuses []hub.Status) {
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
 	if a.roster.expire(statuses, time.Now()) {
@@ -160,7 +184,7 @@ func (a *Appliance) logPeer(s *hub.Status, was peerSight) peerSight {
 		log.Info("the peer restarted, so contexts start afresh")
 	}
 	if is.oldKey && !was.oldKey {
-		log.Warn("the link is still under the old key: give the peer the new one")
+		log.Warn(stillOldKey)
 	}
 	return is
 }

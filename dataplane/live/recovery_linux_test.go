@@ -3,6 +3,7 @@ package live_test
 import (
 	"flag"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"sync"
@@ -67,12 +68,18 @@ func recoveryTime(t testing.TB, upset func(*satellite)) time.Duration {
 
 func TestTrafficComesBackAfterAnUpset(t *testing.T) {
 	t.Parallel()
-	for name, upset := range upsets {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			t.Log("it took", recoveryTime(t, upset))
-		})
+	atOnce(t, slices.Collect(maps.Keys(upsets)), func(t *testing.T, name string) {
+		t.Logf("when %s, it takes %v", name, recoveryTime(t, upsets[name]))
+	})
+}
+
+// atOnce runs subtests side by side however few cores there are, since these mostly wait.
+func atOnce(t *testing.T, names []string, test func(t *testing.T, name string)) {
+	var running sync.WaitGroup
+	for _, name := range names {
+		running.Go(func() { t.Run(name, func(t *testing.T) { test(t, name) }) })
 	}
+	running.Wait()
 }
 
 func BenchmarkRoutedRecovery(b *testing.B) {
@@ -103,13 +110,23 @@ func TestAHubServesManyRemotesWhileOneFloods(t *testing.T) {
 	measure := func() (trips []time.Duration, lost int) {
 		var probes []*testbed.Probe
 		for _, r := range remotes[1:] {
-			probes = append(probes, r.probe(t, n.hub.address))
+			// All the boxes share this machine, so together the probes send 200 datagrams a second.
+			p, err := r.host.Probe(netip.AddrPortFrom(n.hub.address, echoPort), time.Duration(len(remotes))*5*time.Millisecond)
+			must(t, err)
+			probes = append(probes, p)
 		}
 		time.Sleep(2 * time.Second)
+		var stopping sync.WaitGroup
+		var mutex sync.Mutex
 		for _, p := range probes {
-			each, missing := p.Stop(5 * time.Second)
-			trips, lost = append(trips, each...), lost+missing
+			stopping.Go(func() {
+				each, missing := p.Stop(5 * time.Second)
+				mutex.Lock()
+				defer mutex.Unlock()
+				trips, lost = append(trips, each...), lost+missing
+			})
 		}
+		stopping.Wait()
 		slices.Sort(trips)
 		return trips, lost
 	}
@@ -123,7 +140,6 @@ func TestAHubServesManyRemotesWhileOneFloods(t *testing.T) {
 	if n.hub.peersUp() != len(remotes) || 100*(lostQuiet+lostLoud) > len(loud) || s.Peering.Refused.Flood == 0 || s.Link.Drops[link.Overload] > 0 {
 		t.Errorf("the hub refused %+v, and dropped %d frames for overload", s.Peering.Refused, s.Link.Drops[link.Overload])
 	}
-	// Every remote was heard, and a disturbed one would have shaken hands again.
 	if i := slices.IndexFunc(s.Peering.Peers, func(p hub.Status) bool { return p.Stations == 0 || p.Restarts > 0 }); i >= 0 {
 		t.Errorf("%s has %d stations and %d restarts", remotes[i].name, s.Peering.Peers[i].Stations, s.Peering.Peers[i].Restarts)
 	}

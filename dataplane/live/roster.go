@@ -12,8 +12,10 @@ import (
 const (
 	// KeyOverlap is the longest that a key which was replaced while the appliance ran goes on being accepted.
 	KeyOverlap = time.Hour
-	// statusLag is long enough for a node's status to show the keys that it was last given.
-	statusLag = 2 * time.Second
+	// keyLinger is how long it is kept once the link is seen under the new one, since the far end may be a round trip behind.
+	keyLinger = 5 * time.Second
+	// onlyPeer stands for the far end of a bridged link between two boxes.
+	onlyPeer = "peer"
 )
 
 // roster makes a node's peers from the configured ones, the addresses of the hubs, and the keys that were lately replaced.
@@ -26,7 +28,22 @@ type roster struct {
 
 type replacedKey struct {
 	key []byte
-	at  time.Time
+	// at is when it was replaced, and neededAt when the link was last not seen under the new key.
+	at, neededAt time.Time
+}
+
+// keyedPair lets a roster keep the keys of a bridged link between two boxes.
+func keyedPair(key, oldKey []byte) Peering {
+	return Peering{Peers: []hub.Peer{{Name: onlyPeer, Key: key, OldKey: oldKey}}}
+}
+
+// configure gives c the peers or the keys that are in force.
+func (r *roster) configure(c *Config) {
+	if peers := r.peers(); c.HasHandshakes() {
+		c.Peers = peers
+	} else {
+		c.Key, c.OldKey = peers[0].Key, peers[0].OldKey
+	}
 }
 
 // replace takes new peers. A peer whose key changes keeps the one that its session is under, until it has the new one.
@@ -52,9 +69,9 @@ func (r *roster) replace(next Peering, statuses []hub.Status, now time.Time) {
 		switch {
 		case !known || len(p.OldKey) > 0 || bytes.Equal(was.Key, p.Key):
 		case onOldKey[p.Name] && len(was.OldKey) > 0 && !bytes.Equal(was.OldKey, p.Key):
-			old = replacedKey{was.OldKey, now}
+			old = replacedKey{was.OldKey, now, now}
 		default:
-			old = replacedKey{was.Key, now}
+			old = replacedKey{was.Key, now, now}
 		}
 		if len(old.key) > 0 && len(p.OldKey) == 0 && !held[string(old.key)] {
 			replaced[p.Name] = old
@@ -71,7 +88,14 @@ func (r *roster) expire(statuses []hub.Status, now time.Time) bool {
 	for i := range statuses {
 		s := &statuses[i]
 		old, has := r.replaced[s.Name]
-		if age := now.Sub(old.at); has && (age >= KeyOverlap || age >= statusLag && s.Session && !s.OldKey) {
+		switch {
+		case !has:
+		case now.Sub(old.at) >= KeyOverlap:
+			delete(r.replaced, s.Name)
+		case !s.Session || s.OldKey:
+			old.neededAt = now
+			r.replaced[s.Name] = old
+		case now.Sub(old.neededAt) >= keyLinger:
 			delete(r.replaced, s.Name)
 		}
 	}

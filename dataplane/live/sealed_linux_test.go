@@ -3,9 +3,11 @@ package live_test
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/hcappliance/hcappliance/bpf"
 	"github.com/hcappliance/hcappliance/dataplane/hub"
+	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/dataplane/live"
 	"github.com/hcappliance/hcappliance/dataplane/rule"
 	"github.com/hcappliance/hcappliance/internal/lab/testbed"
@@ -81,4 +83,20 @@ func TestAHubOnASegmentServesItsRemotesAndASiteWithoutAnAppliance(t *testing.T) 
 
 	must(t, centre.Stop())
 	ship.download(t, centre.host, 1<<16)
+}
+
+func TestTheKeyOfAPlainLinkChangesWithoutLosingAFrame(t *testing.T) {
+	t.Parallel()
+	bed := newBed(t, testbed.Options{Sky: &emulate.Impairments{Delay: 100 * time.Millisecond}})
+	config := defaults()
+	config.Key = keyOf("both, at first")
+	ends := startBoth(t, bed, config)
+	for _, a := range ends {
+		must(t, a.SetKeys(keyOf("both, later"), nil))
+		call(t, bed, testbed.Calls{To: testbed.IPv4[1], Count: 20, Payload: 20, RTP: true}, time.Second)
+		if s := a.Status().Peer; s.State != link.Up || a == ends[0] && !s.OldKey {
+			t.Errorf("after a change of key, the peer is %+v", s)
+		}
+	}
+	eventually(t, "both ends are on the new key", func() bool { return !ends[0].Status().Peer.OldKey && !ends[1].Status().Peer.OldKey })
 }

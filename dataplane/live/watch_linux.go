@@ -45,6 +45,7 @@ func (a *Appliance) look(changed bool) {
 		peer := a.engine.end.(pairEnd).Peer()
 		peer.SetUnwell(!a.engine.healthy())
 		a.lookAtPeer(peer.Status())
+		a.expireKeys(a.peerStatuses())
 	}
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
@@ -63,6 +64,9 @@ func (a *Appliance) lookAtPeer(is link.Status) {
 	a.watch.stateLooks++
 	if is.PathMTU != was.PathMTU && is.PathMTU != 0 && is.PathMTU < is.MTU {
 		a.log.Warn("the path carries less than the WAN ports' MTU, so longer frames cross in parts", "path_mtu", is.PathMTU, "mtu", is.MTU)
+	}
+	if is.OldKey && !was.OldKey {
+		a.log.Warn(stillOldKey)
 	}
 	if is.OtherContexts && !was.OtherContexts {
 		a.log.Warn("the peer has different 6LoWPAN contexts, so 6LoWPAN is not used: give both ends the same --context")

@@ -25,12 +25,12 @@ import (
 	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
-// BenchmarkRoutedGoodput runs one TCP transfer over a link of 10 Mbit/s, routed and bare side by side.
+// BenchmarkRoutedGoodput runs one TCP transfer over a link of 2 Mbit/s, routed and bare side by side.
 func BenchmarkRoutedGoodput(b *testing.B) {
 	var goodput [2]float64
 	var running sync.WaitGroup
 	for i := range goodput {
-		bed := newBed(b, testbed.Options{Sky: &emulate.Impairments{Rate: 10e6, Delay: 20 * time.Millisecond, Queue: 200 * time.Millisecond}})
+		bed := newBed(b, testbed.Options{Sky: &emulate.Impairments{Rate: 2e6, Delay: 20 * time.Millisecond, Queue: 200 * time.Millisecond}})
 		if i == 0 {
 			must(b, bed.Bridge())
 		} else {

@@ -72,7 +72,8 @@ groups:
       - alert: HcapplianceKernelDrops
         expr: |
           sum without (reason) (rate(hcappliance_kernel_drops_total[5m]))
-            > 0.001 * sum without (verdict) (rate(hcappliance_classifier_frames_total[5m]))
+            > 0.001 * (sum without (verdict) (rate(hcappliance_classifier_frames_total[5m]))
+              or sum without (direction) (rate(hcappliance_frames_total{direction="in"}[5m])))
         for: 5m
         labels: {severity: warning}
         annotations:

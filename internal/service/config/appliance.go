@@ -48,7 +48,7 @@ func (s *Settings) LoadAppliance() (*Appliance, error) {
 		LogLevel: logLevels[v.logLevel], LogJSON: v.logFormat == "json", texts: map[string][]string{},
 	}
 	v.flags.VisitAll(func(f *pflag.Flag) { a.texts[f.Name] = f.Value.(*value).texts })
-	if a.Peering, a.Key, a.Warnings, err = v.peering(); err != nil {
+	if a.Warnings, err = v.readPeering(&a.Config); err != nil {
 		return nil, err
 	}
 	if a.SCHCRules != nil {
@@ -72,8 +72,11 @@ func (s *Settings) LoadAppliance() (*Appliance, error) {
 // reloadable lists the keys that take effect without a restart.
 var reloadable = []string{"bypass", "rtp", "log-level", "wan-rate"}
 
-// reloadablePeering lists those that also do on a link with handshakes, while it stays of one kind.
+// reloadablePeering lists those that also do, while the link stays of one kind and has a key.
 var reloadablePeering = []string{"peers", "peer", "key-file", "old-key-file"}
+
+// StaysKeyed reports whether a and next are both bridged links between two boxes, with a key.
+func (a *Appliance) StaysKeyed(next *Appliance) bool { return len(a.Key) > 0 && len(next.Key) > 0 }
 
 // NeedsRestart returns the keys in which next differs, and that a reload cannot change.
 func (a *Appliance) NeedsRestart(next *Appliance) (keys []string) {
@@ -87,7 +90,7 @@ func (a *Appliance) NeedsRestart(next *Appliance) (keys []string) {
 		case "rules":
 			differs = differs || a.SCHCRules != nil && a.SCHCRules.Fingerprint() != next.SCHCRules.Fingerprint()
 		}
-		if a.CanBecome(&next.Peering) && slices.Contains(reloadablePeering, key) {
+		if (a.CanBecome(&next.Peering) || a.StaysKeyed(next)) && slices.Contains(reloadablePeering, key) {
 			continue
 		}
 		if differs && !slices.Contains(reloadable, key) {

@@ -83,25 +83,26 @@ func parseListen(text string) (netip.AddrPort, error) {
 	return netip.AddrPortFrom(address, uint16(port)), nil
 }
 
-// peering reads the keys. It returns the zero Peering for a bridged link between two boxes, and that link's key.
-func (v *values) peering() (p live.Peering, key []byte, warnings []string, err error) {
+// readPeering sets c's Peering and reads its keys. A bridged link between two boxes has the zero Peering, and keys of its own.
+func (v *values) readPeering(c *live.Config) (warnings []string, err error) {
+	p := &c.Peering
 	isHub := len(v.peers) > 0
-	p = live.Peering{Hubs: slices.Concat(v.hubs...), Listen: v.listen, Encrypt: v.encrypt, Segment: v.segment}
+	*p = live.Peering{Hubs: slices.Concat(v.hubs...), Listen: v.listen, Encrypt: v.encrypt, Segment: v.segment}
 	if isHub && !p.Routed() {
 		p.Segment = true
 	}
-	if err := v.checkKeyFiles(&p, isHub); err != nil {
-		return p, nil, nil, err
+	if err := v.checkKeyFiles(p, isHub); err != nil {
+		return nil, err
 	}
 	keys := keyReader{}
 	if !p.HasHandshakes() {
-		key = keys.read(v.keyFile)
-		return p, key, keys.warnings, keys.err
+		c.Key, c.OldKey = keys.read(v.keyFile), keys.read(v.oldKeyFile)
+		return keys.warnings, keys.err
 	}
 	p.MaxStations = v.maxStations
 	p.FloodRate = v.floodRate
 	if !isHub {
-		p.Peers = []hub.Peer{{Name: nameOfOnlyPeer(&p), Key: keys.read(v.keyFile), OldKey: keys.read(v.oldKeyFile), Calls: !p.Routed()}}
+		p.Peers = []hub.Peer{{Name: nameOfOnlyPeer(p), Key: keys.read(v.keyFile), OldKey: keys.read(v.oldKeyFile), Calls: !p.Routed()}}
 	}
 	for _, peer := range v.peers {
 		if peer != nil {
@@ -110,7 +111,7 @@ func (v *values) peering() (p live.Peering, key []byte, warnings []string, err e
 			})
 		}
 	}
-	return p, nil, keys.warnings, keys.err
+	return keys.warnings, keys.err
 }
 
 func (v *values) checkKeyFiles(p *live.Peering, isHub bool) error {
@@ -121,8 +122,8 @@ func (v *values) checkKeyFiles(p *live.Peering, isHub bool) error {
 		return errors.New("a hub has a key for each of its peers, and none of its own: move key-file under a peer")
 	case !isHub && p.HasHandshakes() && v.keyFile == "":
 		return ErrNoKey
-	case !p.HasHandshakes() && v.oldKeyFile != "":
-		return errors.New("only a routed, encrypted or shared link can have two keys: add --encrypt, or leave out --old-key-file")
+	case v.keyFile == "" && v.oldKeyFile != "":
+		return errors.New("there is an old key but no new one: give --key-file too")
 	}
 	return nil
 }
@@ -164,8 +165,9 @@ func (s *Settings) LoadPeering() (p live.Peering, warnings []string, err error) 
 	if err := s.read(); err != nil {
 		return p, nil, err
 	}
-	p, _, warnings, err = s.last.peering()
-	return p, warnings, err
+	var c live.Config
+	warnings, err = s.last.readPeering(&c)
+	return c.Peering, warnings, err
 }
 
 var (

@@ -72,7 +72,7 @@ func TestAMistakeInThePeersIsNamed(t *testing.T) {
 		"lan: a\nlisten: 9759\nkey-file: a.key":            ":9759 for all",
 		"lan: a\npeer: hub.example:1":                      "hcappliance keygen",
 		"lan: a\nwan: b\nencrypt: true":                    "hcappliance keygen",
-		"lan: a\nwan: b\nold-key-file: a.key":              "add --encrypt",
+		"lan: a\nwan: b\nold-key-file: a.key":              "give --key-file too",
 		"peer: hub.example:1\nkey-file: a.key":             "give --lan",
 		remoteFile + "wan: b":                              "no WAN port",
 		remoteFile + "simplex: true":                       "cannot be simplex",
@@ -112,6 +112,9 @@ func TestAHubOfAThousandLoadsAndOnlyTheKindOfLinkNeedsARestart(t *testing.T) {
 	const bridged = "lan: a\nwan: b\nkey-file: a.key\n"
 	if keys := mustLoadBesideKeys(t, bridged).NeedsRestart(mustLoadBesideKeys(t, bridged+"encrypt: true")); !slices.Contains(keys, "encrypt") {
 		t.Errorf("a restart is needed for %q", keys)
+	}
+	if keys := mustLoadBesideKeys(t, "lan: a\nwan: b").NeedsRestart(mustLoadBesideKeys(t, bridged)); !slices.Equal(keys, []string{"key-file"}) {
+		t.Errorf("for a first key, a restart is needed for %q", keys)
 	}
 }
 

@@ -225,7 +225,7 @@ func TestAReloadSeesTheFileAsItIsNow(t *testing.T) {
 	if err != nil || len(next.Rules.Bypass) != 0 || len(next.Rules.RTP) != 1 || next.Workers != 2 {
 		t.Fatalf("got %+v, %v", next, err)
 	}
-	if got := first.NeedsRestart(next); !slices.Equal(got, []string{"hold", "key-file"}) {
-		t.Errorf("a restart is needed for %q, want hold and key-file", got)
+	if got := first.NeedsRestart(next); !slices.Equal(got, []string{"hold"}) {
+		t.Errorf("a restart is needed for %q, want hold", got)
 	}
 }

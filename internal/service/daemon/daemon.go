@@ -38,6 +38,7 @@ type appliance interface {
 	SetRules(rule.Set) error
 	SetRate(bits int64) error
 	SetPeers(live.Peering) error
+	SetKeys(key, oldKey []byte) error
 }
 
 type daemon struct {
@@ -140,6 +141,9 @@ func (d *daemon) reload() {
 	next, err := d.Load()
 	if err == nil && d.settings.CanBecome(&next.Peering) {
 		err = d.appliance.SetPeers(next.Peering)
+	}
+	if err == nil && d.settings.StaysKeyed(next) {
+		err = d.appliance.SetKeys(next.Key, next.OldKey)
 	}
 	if err == nil {
 		err = d.appliance.SetRules(next.Rules)

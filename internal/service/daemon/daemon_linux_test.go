@@ -34,6 +34,8 @@ func (p *portless) SetRate(bits int64) error {
 
 func (*portless) SetPeers(live.Peering) error { return nil }
 
+func (*portless) SetKeys(_, _ []byte) error { return nil }
+
 func (*portless) Run(ctx context.Context) error {
 	<-ctx.Done()
 	return nil
