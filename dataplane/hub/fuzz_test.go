@@ -38,7 +38,7 @@ func (p *memoryPort) Send(frames [][]byte) int {
 	return len(frames)
 }
 
-// memorySocket is a memoryPort whose frames are datagrams, marked ECT(1) so that they are read for ECN.
+// memorySocket is a memoryPort whose frames are datagrams, with an ECN field that is passed on to the frames inside.
 type memorySocket struct{ *memoryPort }
 
 var anyAddress = netip.MustParseAddrPort("192.0.2.1:9759")

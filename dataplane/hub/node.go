@@ -167,10 +167,10 @@ func (n *Node) readWAN() (taken int) {
 func (n *Node) takeNext() {
 	p := &n.fromWAN[0]
 	n.fromWAN = n.fromWAN[1:]
-	switch {
-	case p.Kind == carrier.Foreign:
+	switch p.Kind {
+	case carrier.Foreign:
 		n.own.Link.Foreign++
-	case p.Kind == carrier.Plain:
+	case carrier.Plain:
 		n.listenToRadio(p.Payload)
 		n.plainFromWAN(p.Payload)
 	default:
