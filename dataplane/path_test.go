@@ -8,6 +8,7 @@ import (
 	"github.com/hcappliance/hcappliance/bench/workload"
 	"github.com/hcappliance/hcappliance/dataplane/link"
 	"github.com/hcappliance/hcappliance/internal/offline/emulate"
+	"github.com/hcappliance/hcappliance/internal/packet/header"
 )
 
 func (b *bed) wantPathMTU(end, want int) {
@@ -94,5 +95,26 @@ func TestAKeyIsChangedWithoutLosingAFrame(t *testing.T) {
 		if sent := len(b.ledgers[0].entries); b.compressed() < sent*9/10 {
 			t.Errorf("only %d of %d frames were compressed", b.compressed(), sent)
 		}
+	}
+}
+
+func TestProbesAddLittleToSparseLongFrames(t *testing.T) {
+	const frames, length = 1500, 600
+	b := connect(t, emulate.Impairments{Delay: 300 * ms}, configure(noPayload))
+	b.send(0, ethernet(header.EtherTypeARP, 1514), 0)
+	b.run(3 * time.Second)
+	b.wantPathMTU(0, 1500)
+	probes := 0
+	b.watch = func(_ int, frame []byte) {
+		if len(frame) > 1400 {
+			probes++
+		}
+	}
+	for range frames {
+		b.send(0, ethernet(header.EtherTypeARP, length), 0)
+		b.run(5 * time.Second)
+	}
+	if probes == 0 || probes*1518 > frames*length/200 {
+		t.Errorf("there were %d probes", probes)
 	}
 }

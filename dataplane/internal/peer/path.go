@@ -19,8 +19,10 @@ const (
 	// The size in use is checked again when the long frames sent since the last check, times the seconds since,
 	// reach recheckProduct. A busy link thus notices within seconds that the path has shrunk, and a quiet one pays little.
 	recheckProduct = 4000
-	recheckFrames  = 16
 	recheckGap     = 2 * time.Second
+	// It also takes this many of them. A bridged link must cost no more than a cable, so there a check is under 0.5% of their bytes.
+	sealedRecheckFrames  = 16
+	bridgedRecheckFrames = 600
 
 	// A path that carries less than the ports do is tried for more after a time that doubles up to maxRaiseGap.
 	minRaiseGap = 30 * time.Second
@@ -36,11 +38,12 @@ type path struct {
 	mtu, found, ceiling int
 
 	// longFrames counts the frames above MinMTU since checkedAt, and cramped says that one wanted more than mtu.
-	longFrames atomic.Uint32
-	cramped    atomic.Bool
-	checkedAt  time.Duration
-	raiseAt    time.Duration
-	raiseGap   time.Duration
+	longFrames    atomic.Uint32
+	cramped       atomic.Bool
+	recheckFrames uint32
+	checkedAt     time.Duration
+	raiseAt       time.Duration
+	raiseGap      time.Duration
 
 	// During a search, size is being tried, good has passed or is 0, and bad has failed or is above the ceiling.
 	search          uint16
@@ -67,11 +70,11 @@ func (p *path) reset(ceiling int, now time.Duration) {
 // startTime returns when a search should start, and whether it is for a higher MTU.
 func (p *path) startTime(overdue bool) (at time.Duration, raising bool) {
 	at = math.MaxInt64
-	switch frames := time.Duration(p.longFrames.Load()); {
+	switch frames := p.longFrames.Load(); {
 	case frames > 0 && overdue:
 		at = p.checkedAt + recheckGap
-	case frames >= recheckFrames:
-		at = p.checkedAt + max(recheckProduct*time.Second/frames, recheckGap)
+	case frames > 0 && frames >= p.recheckFrames:
+		at = p.checkedAt + max(recheckProduct*time.Second/time.Duration(frames), recheckGap)
 	}
 	if p.cramped.Load() && p.found < p.ceiling && p.raiseAt <= at {
 		return p.raiseAt, true
@@ -187,6 +190,10 @@ func (p *Peer) ForgetPath(now time.Duration) {
 func (p *Peer) restartPath(ceiling int, now time.Duration) {
 	p.path.reset(ceiling, now)
 	p.path.cramped.Store(p.config.Sealed)
+	p.path.recheckFrames = bridgedRecheckFrames
+	if p.config.Sealed {
+		p.path.recheckFrames = sealedRecheckFrames
+	}
 }
 
 // probeTime returns when a probe is next due.
