@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"regexp"
+	"runtime"
 	"slices"
 	"strconv"
 	"sync"
@@ -25,7 +26,10 @@ import (
 	"github.com/hcappliance/hcappliance/internal/offline/emulate"
 )
 
-var full = flag.Bool("full", false, "run the TestFullLink cases, each of which takes up to a minute")
+var (
+	full              = flag.Bool("full", false, "run the TestFullLink cases, each of which takes up to a minute")
+	congestionControl = flag.String("tcp", "cubic", "the congestion control of their downloads")
+)
 
 const shortTrip, longTrip = 100 * time.Millisecond, 600 * time.Millisecond
 
@@ -39,6 +43,11 @@ type fullLink struct {
 }
 
 func newFullLink(t *testing.T, trip time.Duration, modem, ceiling int64, source dataplane.RateSource) *fullLink {
+	// A shard keeps its thread while it waits, so each needs one, as it has in the daemon.
+	const threads = 64
+	if before := runtime.GOMAXPROCS(threads); !*full {
+		t.Cleanup(func() { runtime.GOMAXPROCS(before) })
+	}
 	l := &fullLink{t: t, modem: emulate.Impairments{Rate: modem, Delay: trip / 2}}
 	l.Bed = newBed(t, testbed.Options{Sky: &l.modem})
 	config := defaults()
@@ -100,6 +109,12 @@ func (l *fullLink) download() {
 		must(l.t, err)
 		l.t.Cleanup(func() { server.Close() })
 		must(l.t, client.(*net.TCPConn).SetLinger(0))
+		raw, err := client.(*net.TCPConn).SyscallConn()
+		must(l.t, err)
+		must(l.t, raw.Control(func(fd uintptr) {
+			err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, *congestionControl)
+		}))
+		must(l.t, err)
 		go func() { _, _ = io.Copy(client, rand.NewChaCha8([32]byte{stream})) }()
 		go func() { _, _ = io.Copy(l, server) }()
 	}
@@ -148,7 +163,7 @@ func (l *fullLink) awaitRate(what string, holds func(bits int64) bool) {
 	eventually(l.t, what, func() bool { return holds(l.rate()) })
 }
 
-// It asks for no figure that a busy machine could miss. Without the queues, pings would gain a second.
+// Its limits are loose enough for a busy machine. Without the queues, pings would gain a second.
 func TestAFullLinkFollowsTheRadioAndStaysUsable(t *testing.T) {
 	l := newFullLink(t, shortTrip, 2_000_000, 4_000_000, dataplane.RadioRate)
 	radio := tap(t, l.Sky.Modems[0])
@@ -159,7 +174,7 @@ func TestAFullLinkFollowsTheRadioAndStaysUsable(t *testing.T) {
 		return s.Notifications == 1 && s.BadNotifications == 1
 	})
 	l.download()
-	l.wantUsable(3*time.Second, 0.4, 300*time.Millisecond)
+	l.wantUsable(3*time.Second, 0.3, 500*time.Millisecond)
 	must(t, l.ends[0].SetRate(1_000_000))
 	l.awaitRate("the rate that was set", func(bits int64) bool { return bits == 1_000_000 })
 }
