@@ -138,12 +138,37 @@ func (l *fullLink) ping(d time.Duration) (answered float64, gained time.Duration
 	return float64(len(trips)) / float64(count), trips[len(trips)*95/100] - 2*l.modem.Delay
 }
 
+// watchForStalls adds up how long a sleeper is kept waiting, until the function that it returns is called.
+// The emulated link stops with the machine, so such time counts against every figure.
+func watchForStalls() (total func() time.Duration) {
+	const nap, late = 2 * time.Millisecond, 20 * time.Millisecond
+	var done atomic.Bool
+	result := make(chan time.Duration)
+	go func() {
+		var sum time.Duration
+		for !done.Load() {
+			start := time.Now()
+			time.Sleep(nap)
+			if took := time.Since(start); took > late {
+				sum += took
+			}
+		}
+		result <- sum.Round(time.Millisecond)
+	}()
+	return func() time.Duration {
+		done.Store(true)
+		return <-result
+	}
+}
+
 // wantUsable requires that for a time data takes a share of the modem's rate, and pings gain little.
 func (l *fullLink) wantUsable(d time.Duration, share float64, delay time.Duration) {
 	start, before := time.Now(), l.downloaded.Load()
+	stalled := watchForStalls()
 	answered, gained := l.ping(d)
 	got := 8 * float64(l.downloaded.Load()-before) / time.Since(start).Seconds() / float64(l.modem.Rate)
 	l.t.Logf("%.1f%% of %d bit/s carried data; %.0f%% of pings came back, and gained %v", 100*got, l.modem.Rate, 100*answered, gained)
+	l.t.Logf("the machine stood still for %v of that time", stalled())
 	if got < share || gained > delay {
 		l.t.Errorf("want at least %.0f%%, and at most %v", 100*share, delay)
 	}

@@ -229,3 +229,22 @@ func TestAReloadSeesTheFileAsItIsNow(t *testing.T) {
 		t.Errorf("a restart is needed for %q, want hold", got)
 	}
 }
+
+func TestARateSourceNeedsACeilingAndAReloadChangesThat(t *testing.T) {
+	for args, cure := range map[string]string{
+		"--rate-source=delay":                               "--wan-rate",
+		"--rate-source=delay --wan-rate=1M --simplex":       "two-way",
+		"--rate-source=delay --wan-rate=1M --link-format=1": "link format 2",
+	} {
+		if _, err := load(strings.Fields(args)...); err == nil || !strings.Contains(err.Error(), cure) {
+			t.Errorf("%s gave %v", args, err)
+		}
+	}
+	unpaced, slow, fast := mustLoad(t), mustLoad(t, "--wan-rate=1M"), mustLoad(t, "--wan-rate=2M")
+	if keys := slow.NeedsRestart(fast); len(keys) > 0 {
+		t.Errorf("a new rate needs a restart for %q", keys)
+	}
+	if keys := unpaced.NeedsRestart(slow); !slices.Equal(keys, []string{"priority-dscp"}) {
+		t.Errorf("a first rate needs a restart for %q, and not for its default priorities", keys)
+	}
+}
