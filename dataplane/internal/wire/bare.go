@@ -25,7 +25,9 @@ func ParseBare(message []byte) (Header, []byte, error) {
 	switch {
 	case h.Format < Format1, h.Format > Newest, h.Type == TypeHello && h.Format != Format1:
 		return Header{}, nil, ErrVersion
-	case message[0]&keyedBit != 0, h.Channel >= bareChannels, h.Type > TypeFeedback && !h.Type.IsBundle():
+	case message[0]&keyedBit != 0, h.Type > TypeFeedback && !h.Type.IsBundle():
+		return Header{}, nil, ErrMalformed
+	case h.Channel >= bareChannels && (h.Channel != PathChannel || h.Type != TypeFeedback):
 		return Header{}, nil, ErrMalformed
 	}
 	return h, message[BareHeaderLen:], nil

@@ -240,7 +240,14 @@ func TestARateSourceNeedsACeilingAndAReloadChangesThat(t *testing.T) {
 			t.Errorf("%s gave %v", args, err)
 		}
 	}
-	unpaced, slow, fast := mustLoad(t), mustLoad(t, "--wan-rate=1M"), mustLoad(t, "--wan-rate=2M")
+	at := func(rate string) *Appliance {
+		a, err := load("--wan-rate", rate)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return a
+	}
+	unpaced, slow, fast := at("0"), at("1M"), at("2M")
 	if keys := slow.NeedsRestart(fast); len(keys) > 0 {
 		t.Errorf("a new rate needs a restart for %q", keys)
 	}
