@@ -45,7 +45,7 @@ func TestAPathThatShrinksAndGrowsIsFollowed(t *testing.T) {
 			bulk.SetPayload(1472)
 			b.add(0, bulk)
 			b.add(1, traffic(workload.Voice, 1)) // The peer is never silent, so only the probes can tell.
-			b.run(3 * time.Second)
+			b.run(8 * time.Second)
 			b.wantPathMTU(0, 1500)
 
 			b.impair(emulate.Impairments{Delay: 300 * ms, MTU: narrow})
@@ -101,7 +101,9 @@ func TestAKeyIsChangedWithoutLosingAFrame(t *testing.T) {
 func TestProbesAddLittleToSparseLongFrames(t *testing.T) {
 	const frames, length = 1500, 600
 	b := connect(t, emulate.Impairments{Delay: 300 * ms}, configure(noPayload))
-	b.send(0, ethernet(header.EtherTypeARP, 1514), 0)
+	for range 600 {
+		b.send(0, ethernet(header.EtherTypeARP, 1514), 0)
+	}
 	b.run(3 * time.Second)
 	b.wantPathMTU(0, 1500)
 	probes := 0

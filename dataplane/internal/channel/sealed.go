@@ -65,7 +65,7 @@ func (s *Sender) stretch(size int) bool {
 }
 
 // noteECN keeps the bundle's ECN field. It is that of the frames if they agree, as in the normal mode of
-// RFC 6040 section 4.1. If they do not, it is Not-ECT, as in the compatibility mode, which is safe for all.
+// RFC 6040 section 4.1. If they do not, it is cleared, as in the compatibility mode, which is safe for all.
 func (b *bundle) noteECN(frame []byte) {
 	ecn := header.PacketECN(dissect.SkipTags(frame))
 	if b.records > 0 && ecn != b.ecn {

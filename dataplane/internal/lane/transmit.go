@@ -82,9 +82,20 @@ func (t *transmitter) noteLength(length int, cramped bool) {
 	}
 }
 
+// affordsProbe reports whether the lane has earned a probe for a higher MTU, by its
+// saving or by a 512th of its traffic. A bridged link must cost no more than a cable.
+func (t *transmitter) affordsProbe() bool {
+	var lan int64
+	for form := range t.counters.Sent {
+		lan += int64(t.counters.Sent[form].LANBytes)
+	}
+	saved := lan - int64(t.counters.WANOut.Bytes-t.counters.Upkeep.Bytes)
+	return t.bare || max(saved/2, lan/512) > int64(t.agreed.MTU)
+}
+
 func (t *transmitter) reportLong() {
 	if t.longFrames > 0 {
-		t.peer.NoteLong(t.longFrames, t.cramped)
+		t.peer.NoteLong(t.longFrames, t.cramped && t.agreed.PathMTU < t.agreed.MTU && t.affordsProbe())
 		t.longFrames = 0
 		t.cramped = false
 	}
