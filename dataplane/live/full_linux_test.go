@@ -135,6 +135,7 @@ func (l *fullLink) ping(d time.Duration) (answered float64, gained time.Duration
 		l.t.Fatalf("no ping came back: %s", out)
 	}
 	slices.Sort(trips)
+	l.t.Logf("the median ping gained %v", trips[len(trips)/2]-2*l.modem.Delay)
 	return float64(len(trips)) / float64(count), trips[len(trips)*95/100] - 2*l.modem.Delay
 }
 
