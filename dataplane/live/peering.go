@@ -76,7 +76,7 @@ func (c *Config) checkPeering() error {
 	case c.Workers > 1:
 		return errors.New("a routed, encrypted or shared link runs on one shard: leave out --workers")
 	}
-	if err := c.Peering.check(); err != nil {
+	if err := c.check(); err != nil {
 		return err
 	}
 	node := c.forNode()

@@ -13,7 +13,9 @@ const (
 	// KeyOverlap is the longest that a key which was replaced while the appliance ran goes on being accepted.
 	KeyOverlap = time.Hour
 	// keyLinger is how long it is kept once the link is seen under the new one, since the far end may be a round trip behind.
-	keyLinger = 5 * time.Second
+	// Without handshakes it learns only from a hello, and on an idle link those are far apart.
+	keyLinger     = 5 * time.Second
+	pairKeyLinger = 2 * time.Minute
 	// onlyPeer stands for the far end of a bridged link between two boxes.
 	onlyPeer = "peer"
 )
@@ -85,6 +87,10 @@ func (r *roster) replace(next Peering, statuses []hub.Status, now time.Time) {
 // expire forgets each replaced key that its peer no longer uses, or whose time is over. It reports whether there was one.
 func (r *roster) expire(statuses []hub.Status, now time.Time) bool {
 	count := len(r.replaced)
+	linger := pairKeyLinger
+	if r.HasHandshakes() {
+		linger = keyLinger
+	}
 	for i := range statuses {
 		s := &statuses[i]
 		old, has := r.replaced[s.Name]
@@ -95,7 +101,7 @@ func (r *roster) expire(statuses []hub.Status, now time.Time) bool {
 		case !s.Session || s.OldKey:
 			old.neededAt = now
 			r.replaced[s.Name] = old
-		case now.Sub(old.neededAt) >= keyLinger:
+		case now.Sub(old.neededAt) >= linger:
 			delete(r.replaced, s.Name)
 		}
 	}

@@ -91,12 +91,16 @@ func TestTheKeyOfAPlainLinkChangesWithoutLosingAFrame(t *testing.T) {
 	config := defaults()
 	config.Key = keyOf("both, at first")
 	ends := startBoth(t, bed, config)
+	calls := testbed.Calls{To: testbed.IPv4[1], Count: 20, Payload: 20, RTP: true}
 	for _, a := range ends {
 		must(t, a.SetKeys(keyOf("both, later"), nil))
-		call(t, bed, testbed.Calls{To: testbed.IPv4[1], Count: 20, Payload: 20, RTP: true}, time.Second)
+		call(t, bed, calls, time.Second)
 		if s := a.Status().Peer; s.State != link.Up || a == ends[0] && !s.OldKey {
 			t.Errorf("after a change of key, the peer is %+v", s)
 		}
 	}
-	eventually(t, "both ends are on the new key", func() bool { return !ends[0].Status().Peer.OldKey && !ends[1].Status().Peer.OldKey })
+	eventually(t, "both ends are on the new key", func() bool {
+		call(t, bed, calls, 500*time.Millisecond)
+		return !ends[0].Status().Peer.OldKey && !ends[1].Status().Peer.OldKey
+	})
 }
