@@ -177,7 +177,8 @@ func (a *Appliance) logPeer(s *hub.Status, was peerSight) peerSight {
 		log.Warn(s.Explain(), "state", s.State)
 	case is.up && is.where != was.where:
 		log.Info("the peer is at another address", "address", is.where)
-	case is.up && is.mtu != was.mtu && is.mtu != 0:
+	}
+	if is.mtu != was.mtu && is.mtu != 0 {
 		log.Info("the path's MTU is measured", "mtu", is.mtu)
 	}
 	if is.restarts > was.restarts {
