@@ -156,7 +156,7 @@ func TestAMillionOnePacketFlowsEvictNoCall(t *testing.T) {
 		if i%perVoiceFrame == 0 {
 			talk()
 		}
-		if i == strangers/20 {
+		if i == 50_000 { // The table of envelopes is full by now.
 			early = heapInUse()
 		}
 		ip := header.IPv4(header.Ethernet(stranger).Payload())

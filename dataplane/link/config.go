@@ -118,6 +118,8 @@ type Config struct {
 	// AnySize lets a frame that is longer than the MTU cross as it is. It is for
 	// captures, in which such frames were merged by the host that took them.
 	AnySize bool
+	// PathProved takes the path to carry the MTU from the start, as if the link had long been up. It is still checked from time to time.
+	PathProved bool
 	// Lanes is the number of shards.
 	Lanes int
 	// MaxFlows is how many flows can hold a context. 0 means 16,384 for each lane.

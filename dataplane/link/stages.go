@@ -46,6 +46,7 @@ func (c *Config) peer() peer.Config {
 		Boot: c.Seed, Format: wire.Format(c.Format), MTU: c.MTU, RoundTrip: c.RoundTrip, Contexts: shortDigest(c.contextsText()),
 		Keyed: len(c.Key) > 0, Simplex: c.Simplex,
 	}
+	p.PathProved = c.PathProved
 	for p.Boot == 0 {
 		p.Boot = rand.Uint64()
 	}

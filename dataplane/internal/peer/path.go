@@ -189,6 +189,10 @@ func (p *Peer) ForgetPath(now time.Duration) {
 // restartPath leaves a bridged link to measure its path once it has long frames, since a cable costs nothing.
 func (p *Peer) restartPath(ceiling int, now time.Duration) {
 	p.path.reset(ceiling, now)
+	if p.config.PathProved {
+		p.path.mtu = ceiling
+		p.path.found = ceiling
+	}
 	p.path.cramped.Store(p.config.Sealed)
 	p.path.recheckFrames = bridgedRecheckFrames
 	if p.config.Sealed {

@@ -44,6 +44,8 @@ type Config struct {
 	Simplex bool
 	// Sealed says that hellos come in a session, and so are known to be fresh and the peer's.
 	Sealed bool
+	// PathProved takes the path to carry the MTU until a check says otherwise.
+	PathProved bool
 }
 
 // Agreement is what the lanes need to know about the peer. It never changes: a new one takes its place.

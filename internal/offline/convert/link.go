@@ -23,6 +23,7 @@ const seed = 0x6863_6170_706c
 // oversize frames cross as they are, since the capturing host made them.
 func End(config dataplane.Config, mtu int) dataplane.Config {
 	config.Simplex, config.Lanes, config.Seed, config.Rate, config.Key = true, 1, seed, 0, nil
+	config.PathProved = true
 	config.Format = cmp.Or(config.Format, link.NewestFormat)
 	if config.AnySize = mtu == 0; !config.AnySize {
 		config.MTU = mtu
