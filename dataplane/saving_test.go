@@ -173,9 +173,9 @@ func TestTrafficNeverGrows(t *testing.T) {
 func TestSteadyStateDoesNotAllocate(t *testing.T) {
 	for _, v := range append(variants(), variant{"paced", []option{rate(100e6), voiceFirst}}, variant{"payload", nil}) {
 		t.Run(v.name, func(t *testing.T) {
-			// Codecs are made as they are first used, and buffers grow. The history takes much longer
-			// to reach its bound, and a new pattern of loss can still lengthen one of its buffers.
-			config, warmUp, allowed := v.with(noPayload), 10, 0.0
+			// Codecs are made as they are first used, and buffers grow. A new pattern of loss can still
+			// lengthen one, above all of the history's. A path that allocated would do so hundreds of times a round.
+			config, warmUp, allowed := v.with(noPayload), 10, 1.0
 			if v.name == "payload" {
 				config, warmUp, allowed = v.with(), 30, 10
 			}

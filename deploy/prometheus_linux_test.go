@@ -59,6 +59,10 @@ func TestPrometheusScrapesALiveApplianceAndAnswersTheDashboard(t *testing.T) {
 	prometheus := testenv.Tool(t, "prometheus")
 	bed := newBed(t)
 	b, _ := startPair(t, bed)
+	// Frames wait, and so have a queue delay to show, only when there is a rate.
+	if out, err := b.run(b.command(t, "set", "wan-rate", "100M")); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
 	call(t, bed)
 
 	dir := t.TempDir()
@@ -86,6 +90,9 @@ func TestPrometheusScrapesALiveApplianceAndAnswersTheDashboard(t *testing.T) {
 	for _, q := range liveQueries(t) {
 		eventually(t, "data from "+q, func() bool {
 			values := query(q)
+			if strings.HasPrefix(q, "histogram_quantile") { // A class that has had no frames has no quantile.
+				values = slices.DeleteFunc(values, func(v string) bool { return v == "NaN" })
+			}
 			return len(values) > 0 && !slices.Contains(values, "NaN")
 		})
 	}

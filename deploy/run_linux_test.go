@@ -163,7 +163,7 @@ func TestABadStartSaysOneLineAndLeavesNothingAttached(t *testing.T) {
 	diagnosed(false, "run doctor as root")(b.run(append(asNobody(t), doctor...)))
 	refused("CONFIG_XDP_SOCKETS")(b.runWithoutAFXDP(run))
 	diagnosed(true, "CONFIG_XDP_SOCKETS")(b.runWithoutAFXDP(doctor))
-	diagnosed(true, "it has the address 192.0.2.1")(bed.Hosts[0].Run(program(t), "doctor", "--lan", testbed.HostPort))
+	diagnosed(false, "it has the address 192.0.2.1")(bed.Hosts[0].Run(program(t), "doctor", "--lan", testbed.HostPort))
 
 	var taken net.Listener
 	must(t, b.Do(func() (err error) { taken, err = net.Listen("tcp", "127.0.0.1:9758"); return err }))

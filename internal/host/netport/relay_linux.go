@@ -8,6 +8,7 @@ import (
 	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
+	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
 	"github.com/hcappliance/hcappliance/internal/packet/header"
@@ -51,7 +52,15 @@ func isSwitched(link netlink.Link) bool {
 
 // linksOf lists the interfaces of the network namespace with an ID, or of this one if the ID is negative.
 func linksOf(namespace int) (links []netlink.Link, err error) {
+	// The library's own sockets ask for the kernel's error texts, and it panics on one that ends a dump.
+	// This dump ends so for a user who may not look into the namespace, and a plain socket gets no text.
+	socket, err := nl.GetNetlinkSocketAt(netns.None(), netns.None(), unix.NETLINK_ROUTE)
+	if err != nil {
+		return nil, err
+	}
+	defer socket.Close()
 	request := nl.NewNetlinkRequest(unix.RTM_GETLINK, unix.NLM_F_DUMP)
+	request.Sockets = map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: {Socket: socket}}
 	request.AddData(nl.NewIfInfomsg(unix.AF_UNSPEC))
 	if namespace >= 0 {
 		request.AddData(nl.NewRtAttr(unix.IFLA_TARGET_NETNSID, nl.Uint32Attr(uint32(namespace))))

@@ -28,7 +28,8 @@ var layers = [][]string{
 	{"rohc", "iphc2507", "lowpan", "schc", "ctxtable"},
 	{"internal/packet"},
 	// The classifiers and the data plane share the type of a rule, and its path is released.
-	{"dataplane/rule"},
+	// The sockets and the data plane likewise share the type of a datagram, which a user's own port needs too.
+	{"dataplane/rule", "dataplane/datagram"},
 }
 
 // depth returns the index of a package's layer, or -1.
