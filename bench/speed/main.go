@@ -1,7 +1,7 @@
-// Command speed prints the codec table of docs/performance.md and draws its
+// Command speed prints a table of the codecs, and can draw its
 // chart: each scheme beside a peer, as `hcappliance bench codec --peer` times them.
 //
-//	go run ./bench/speed -peer librohc_driver -chart docs/img/speed.svg
+//	go run ./bench/speed -peer librohc_driver -chart speed.svg
 //
 // With -growth voice it prints instead what a packet costs among 100,000 flows, over its cost among 1,000.
 package main

@@ -170,7 +170,8 @@ func (l *fullLink) wantUsable(d time.Duration, share float64, delay time.Duratio
 	got := 8 * float64(l.downloaded.Load()-before) / time.Since(start).Seconds() / float64(l.modem.Rate)
 	l.t.Logf("%.1f%% of %d bit/s carried data; %.0f%% of pings came back, and gained %v", 100*got, l.modem.Rate, 100*answered, gained)
 	l.t.Logf("the machine stood still for %v of that time", stalled())
-	if got < share || gained > delay {
+	// The share is a target on a short round trip. On a satellite's it is only reported, since TCP takes long to fill the link.
+	if got < share && l.modem.Delay < 100*time.Millisecond || gained > delay {
 		l.t.Errorf("want at least %.0f%%, and at most %v", 100*share, delay)
 	}
 }
