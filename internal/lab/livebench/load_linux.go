@@ -127,9 +127,6 @@ func (l *load) judge(frames [][]byte) {
 		}
 		number := binary.BigEndian.Uint32(frame[len(frame)-numberLen:])
 		r := &l.receipts[number%remembered]
-		if later := r.number - number; later != 0 && later <= 16*remembered && r.number != 0 {
-			continue // It waited out a stall for so long that its receipt has been reused, and counts as lost.
-		}
 		if r.number != number || r.arrived || r.digest != maphash.Bytes(l.seed, frame) {
 			l.mismatches++
 			continue
