@@ -14,7 +14,7 @@ import (
 const (
 	voiceHeaders = header.EthernetLen + header.IPv4Len + header.UDPLen + header.RTPLen
 	numberLen    = 4
-	// remembered is more frames than a subject's rings can hold, even as full bundles.
+	// remembered is how many later frames can be sent before a frame's receipt is reused.
 	remembered = 1 << 20
 	maxDelays  = 1 << 21
 )
@@ -115,6 +115,15 @@ func (l *load) makeFrame(buffer []byte) []byte {
 	return frame
 }
 
+func hasRightChecksum(frame header.Ethernet) bool {
+	ip := header.IPv4(frame.Payload())
+	if !ip.Valid() || len(ip.Payload()) < header.UDPLen {
+		return false
+	}
+	udp := header.UDP(ip.Payload())
+	return udp.Checksum() == udp.ComputeChecksum(header.PseudoSum(ip.Addresses(), header.ProtoUDP, len(udp)))
+}
+
 // judge compares frames that have arrived with those sent.
 func (l *load) judge(frames [][]byte) {
 	if len(frames) == 0 {
@@ -127,6 +136,9 @@ func (l *load) judge(frames [][]byte) {
 		}
 		number := binary.BigEndian.Uint32(frame[len(frame)-numberLen:])
 		r := &l.receipts[number%remembered]
+		if number < r.number && hasRightChecksum(frame) {
+			continue // It waited in an overloaded subject until its receipt was reused, and counts as lost.
+		}
 		if r.number != number || r.arrived || r.digest != maphash.Bytes(l.seed, frame) {
 			l.mismatches++
 			continue
