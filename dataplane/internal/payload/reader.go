@@ -217,6 +217,9 @@ func (r *reader) readMatch(t token, next sequel) error {
 	}
 	out := r.bundle.data[at:]
 	distance := r.distances[0]
+	if distance <= 0 { // Such a match would copy nothing, for ever.
+		return ErrMalformed
+	}
 	source := r.view.source(r.bundle.data, at, distance)
 	if len(source) < length {
 		return ErrNoHistory
